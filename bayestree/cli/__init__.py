@@ -1,0 +1,66 @@
+"""The `bayestree` command. Each subcommand is the function `command` of one module here."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+from cyclopts import App, Parameter
+
+from bayestree import BayestreeError, BayestreeWarning, __version__
+
+_COMMANDS = (
+    "demo",
+    "fit",
+    "predict",
+    "assess",
+    "cure",
+    "rules",
+    "report",
+    "compare",
+    "features",
+    "timeline",
+    "run",
+)
+
+
+def _build_app() -> App:
+    app = App(
+        name="bayestree",
+        help="Bayesian averaging over decision trees. A research tool, not a medical device.",
+        version=__version__,
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+    )
+    for position, name in enumerate(_COMMANDS):
+        if find_spec(f"bayestree.cli._{name}"):
+            module = import_module(f"bayestree.cli._{name}")
+            app.command(module.command, name=name, sort_key=position)
+    return app
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", BayestreeWarning)
+        warnings.showwarning = _show_warning
+        try:
+            status = _build_app()(arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader, such as `head`, has what it wanted. Python would complain again at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except (BayestreeError, OSError, MemoryError) as error:
+            print(f"error: {error or 'out of memory'}", file=sys.stderr)
+            return 1
+        except KeyboardInterrupt:
+            print("Stopped.", file=sys.stderr)
+            return 130
+    return int(status or 0)
