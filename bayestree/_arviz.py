@@ -1,0 +1,67 @@
+"""ArviZ, imported on first use, with the differences between its generations 0 and 1 hidden."""
+
+import os
+import tempfile
+import warnings
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+def import_arviz() -> ModuleType:
+    """Import ArviZ without the daily notice about its next version."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        try:
+            return import_module("arviz")
+        except OSError:
+            return _import_with_spare_cache()
+
+
+def _import_with_spare_cache() -> ModuleType:
+    """ArviZ 0.23 dates its notice in a file, and fails to import if it cannot write that file."""
+    before = os.environ.get("XDG_CACHE_HOME")
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_CACHE_HOME"] = folder
+        try:
+            return import_module("arviz")
+        finally:
+            if before is None:
+                del os.environ["XDG_CACHE_HOME"]
+            else:
+                os.environ["XDG_CACHE_HOME"] = before
+
+
+def to_arviz(tree: xr.DataTree) -> Any:
+    """Return `tree` as ArviZ's functions want it: InferenceData for 0.x, a DataTree for 1."""
+    arviz = import_arviz()
+    return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
+
+
+def group(result: Any, name: str) -> xr.Dataset:
+    """Return one group of an InferenceData or a DataTree as a plain Dataset."""
+    node = result[name]
+    return node.to_dataset() if isinstance(node, xr.DataTree) else node
+
+
+def rhat(draws: xr.Dataset) -> xr.Dataset:
+    """Rank-normalised split R-hat of each variable over `chain` and `draw`; NaN if constant."""
+    return _diagnostic("rhat", draws)
+
+
+def ess(draws: xr.Dataset) -> xr.Dataset:
+    """Bulk effective sample size of each variable over `chain` and `draw`."""
+    return _diagnostic("ess", draws)
+
+
+def _diagnostic(name: str, draws: xr.Dataset) -> xr.Dataset:
+    arviz = import_arviz()
+    # ArviZ logs a complaint, and answers NaN, below four draws or (for R-hat) two chains.
+    if draws.sizes["draw"] < 4 or (name == "rhat" and draws.sizes["chain"] < 2):
+        return xr.full_like(draws.isel(chain=0, draw=0, drop=True), np.nan, dtype=float)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "More chains")
+        return getattr(arviz, name)(draws.astype(float))

@@ -1,0 +1,131 @@
+"""One self-contained HTML page, from a title and sections of text, tables and figures."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+from bayestree import __version__
+from bayestree._files import PathLike, atomic_path
+
+_DOTS_PER_INCH = 144
+_CSS_PIXELS_PER_INCH = 96
+
+
+@dataclass(frozen=True)
+class Image:
+    """A figure, with the text that stands in for it in a screen reader."""
+
+    figure: Figure
+    alt: str
+    caption: str = ""
+
+    @property
+    def source(self) -> str:
+        """The figure as a PNG in a data URL."""
+        buffer = io.BytesIO()
+        self.figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")
+
+    @property
+    def width(self) -> int:
+        """The width to show it at, in CSS pixels."""
+        return round(self.figure.get_figwidth() * _CSS_PIXELS_PER_INCH)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A DataFrame, shown with its index as the row headings unless `index` is false."""
+
+    frame: pd.DataFrame
+    caption: str = ""
+    index: bool = True
+    digits: int = 3
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Whether each column holds numbers, which are set flush right."""
+        return [is_numeric_dtype(kind) and not is_bool_dtype(kind) for kind in self.frame.dtypes]
+
+    @property
+    def rows(self) -> list[tuple[str, list[str]]]:
+        """Each row's heading and cells, as text."""
+        return [
+            (str(heading), [self._text(value) for value in values])
+            for heading, *values in self.frame.itertuples(name=None)
+        ]
+
+    def _text(self, value: object) -> str:
+        if pd.isna(value) is True:
+            return "–"
+        if isinstance(value, Real) and not isinstance(value, Integral):
+            tiny = 0 < abs(float(value)) < 0.01 * 10.0**-self.digits
+            return f"{value:.2g}" if tiny else f"{value:,.{self.digits}f}"
+        return str(value)
+
+
+@dataclass(frozen=True)
+class Preformatted:
+    """Text whose line breaks and spaces are kept."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A paragraph that the reader must not miss."""
+
+    text: str
+
+
+Block = str | Image | Table | Preformatted | Notice
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, a sentence of explanation and blocks. A block that is a string is a paragraph."""
+
+    heading: str
+    explanation: str
+    blocks: Sequence[Block] = ()
+
+
+def render_page(
+    title: str,
+    sections: Sequence[Section],
+    *,
+    subtitle: str = "",
+    facts: Mapping[str, object] | None = None,
+) -> str:
+    """Return a page that needs no other file and no network. All text is escaped.
+
+    `facts` are short labelled values shown under the title, such as {"Rows": "2,126"}.
+    """
+    environment = Environment(
+        loader=PackageLoader("bayestree.plots"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["a"] = isinstance
+    return environment.get_template("base.html").render(
+        title=title,
+        subtitle=subtitle,
+        facts=facts or {},
+        sections=sections,
+        version=__version__,
+        **{kind.__name__: kind for kind in (Image, Table, Preformatted, Notice)},
+    )
+
+
+def write_page(path: PathLike, page: str) -> None:
+    """Write a rendered page atomically."""
+    with atomic_path(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
