@@ -1,0 +1,87 @@
+"""Reading a table to learn from, as features, target and groups."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from bayestree import BayestreeError
+from bayestree.cli._table_options import TableOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SETTINGS = "feature_settings"
+
+
+class Training(NamedTuple):
+    """A training table's parts, each indexed by the row numbers of the file."""
+
+    X: "pd.DataFrame"
+    y: "pd.Series"
+    groups: "pd.Series | None"
+    metadata: dict[str, str | None]
+    """The names of "target" and "groups", and the "feature_settings" if the table has them."""
+
+
+def read_training(
+    table: Path,
+    options: TableOptions,
+    *,
+    target: str,
+    drop: Sequence[str] = (),
+    groups: str | None = None,
+    age: bool = False,
+) -> Training:
+    """Read `table` and split it; with `age`, the target must hold ages."""
+    from bayestree.eeg import BOOKKEEPING_COLUMNS
+
+    grouping = [] if groups is None else [groups]
+    frame = options.read(
+        table,
+        target=target,
+        ages=[target] if age else [],
+        categories=dict.fromkeys(grouping, ()),
+        drop=drop,
+        keep=[*grouping, _SETTINGS],
+    )
+    metadata = {"target": target, "groups": groups}
+    not_features = [target, *grouping]
+    if _SETTINGS in frame:
+        metadata[_SETTINGS] = _shared_settings(frame[_SETTINGS], table)
+        not_features += BOOKKEEPING_COLUMNS
+    group_labels = None if groups is None else _groups(frame, groups, target, table)
+    X = frame.drop(columns=not_features, errors="ignore")
+    if X.columns.empty:
+        raise BayestreeError(f"{table} has no columns left to predict {target!r} from.")
+    return Training(X, frame[target], group_labels, metadata)
+
+
+def _groups(frame: "pd.DataFrame", name: str, target: str, table: Path) -> "pd.Series":
+    from bayestree.tables import match_columns
+
+    labels = match_columns(frame, [name])[name]
+    if name == target or name not in frame:
+        raise BayestreeError(
+            f"--groups and --target both name {target!r}. Group by a column that says which rows "
+            "belong together, such as the patient."
+        )
+    if labels.isna().any():
+        raise BayestreeError(
+            f"{table}, row {labels.isna().idxmax()}, has no value for {name!r}. "
+            "With --groups, every row needs one."
+        )
+    return labels
+
+
+def _shared_settings(settings: "pd.Series", table: Path) -> str:
+    """Features computed in different ways cannot be learnt from together."""
+    distinct = settings.fillna("").drop_duplicates()
+    if len(distinct) > 1:
+        raise BayestreeError(
+            f"{table}, rows {distinct.index[0]} and {distinct.index[1]}, differ in {_SETTINGS}: "
+            f"{distinct.iloc[0]!r} and {distinct.iloc[1]!r}. Run `bayestree features` on all the "
+            "recordings with the same options."
+        )
+    if distinct.iloc[0] == "":
+        raise BayestreeError(f"{table} has an empty column {_SETTINGS!r}. Restore or delete it.")
+    return str(distinct.iloc[0])

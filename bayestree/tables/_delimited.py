@@ -1,0 +1,80 @@
+"""From the characters of a CSV file to its cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from bayestree._errors import BayestreeError
+from bayestree._limits import check_table_size
+from bayestree.tables._grid import Grid, build_grid
+from bayestree.tables._numbers import is_missing, is_number
+from bayestree.tables._wording import quote
+
+# The comma loses a tie, because it also turns up in numbers and names.
+_SEPARATORS = "\t;|,"
+_NAMED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
+_EXCEL_HINT = re.compile(r'"?sep=([^\w"\r\n])"?[,;]*(?=[\r\n])', re.IGNORECASE)
+_QUOTED = re.compile(r'(?<![^\t;|, \n])"(?:[^"]|"")*+"')
+_SAMPLE_LINES = 200
+
+
+def read_delimited(text: str, separator: str | None, source: str) -> Grid:
+    """Split `text` into cells at `separator`, which is found from the text if None."""
+    if hint := _EXCEL_HINT.match(text):
+        text, separator = text[hint.end() :], separator or hint[1]
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    text = text.rstrip("\n")
+    check_table_size(text.count("\n"), 1, source)
+    lines = text.split("\n")
+    sample = _QUOTED.sub("_", "\n".join(lines[:_SAMPLE_LINES])).split("\n")
+    separator = _find_separator(sample) if separator is None else _check_separator(separator)
+    if separator:
+        widths = sorted(line.count(separator) + 1 for line in sample)
+        check_table_size(len(lines) - 1, widths[len(widths) // 2], source)
+    return build_grid(_split(lines, separator, source), source, separator)
+
+
+def _check_separator(given: str) -> str:
+    separator = _NAMED_SEPARATORS.get(given.lower(), given)
+    if len(separator) != 1 or separator in '"\r\n':
+        raise BayestreeError(
+            f"--separator must be one character, 'tab' or 'space'; got {quote(given)}."
+        )
+    return separator
+
+
+def _find_separator(lines: list[str]) -> str | None:
+    """The character that splits the most lines into the same number of cells, if any does."""
+
+    def agreeing_lines(separator: str) -> int:
+        counts = Counter(line.count(separator) for line in lines if separator in line)
+        return max(counts.values(), default=0)
+
+    best = max(_SEPARATORS, key=agreeing_lines)
+    first, *others = [line.strip(" ") for line in lines if line.strip()] or [""]
+    one_column_of_numbers = all(is_number(line) or is_missing(line) for line in others)
+    if best not in first and (one_column_of_numbers or not agreeing_lines(best)):
+        return None
+    return best
+
+
+def _split(lines: list[str], separator: str | None, source: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with the number of the line on which it starts."""
+    reader = csv.reader(
+        (line + "\n" for line in lines),
+        delimiter=separator or "\0",
+        skipinitialspace=True,
+        strict=True,
+    )
+    number = 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise BayestreeError(
+            f"{source}, row {number}, cannot be split into cells ({error}). Look for a quotation "
+            'mark that is not closed; inside a quoted cell, write it twice ("").'
+        ) from None

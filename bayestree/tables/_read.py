@@ -1,0 +1,183 @@
+"""The one way in for users' tables."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayestree._errors import BayestreeError, warn
+from bayestree._files import PathLike
+from bayestree.tables._body import find_body
+from bayestree.tables._columns import ColumnReader
+from bayestree.tables._delimited import read_delimited
+from bayestree.tables._encoding import decode
+from bayestree.tables._grid import Grid, check_bytes
+from bayestree.tables._header import find_header, refuse_data_as_header
+from bayestree.tables._numbers import DASHES, MISSING_TEXT
+from bayestree.tables._selection import Request, select_columns
+from bayestree.tables._wording import count, name_rows, quote, quote_some
+from bayestree.tables._workbook import is_workbook, read_sheet
+
+
+def read_table(
+    path: PathLike,
+    *,
+    target: str | None = None,
+    ages: Sequence[str] = (),
+    text: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+    categories: Mapping[str, Sequence[str]] | None = None,
+    infer: bool = True,
+    columns: Sequence[str] | None = None,
+    drop: Sequence[str] = (),
+    keep: Sequence[str] = (),
+    missing: Sequence[str] = (),
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Read a CSV file or an xlsx, xls or ods workbook as people keep them.
+
+    Whatever is skipped or reinterpreted is reported by a `BayestreeWarning`. Column names are
+    matched ignoring case, spaces and underscores, and come back spelt as they were given here.
+    The names in `target`, `columns` and `drop` must be in the file; the others need not be.
+
+    Parameters
+    ----------
+    path : path
+        A file or a pipe. The format is told from the content.
+    target : str, optional
+        The column to predict. It picks the sheet, and rows without it are left out.
+    ages : sequence of str
+        Numeric columns in which ``38+3`` is weeks and days and ``38 to 39`` is 38.5.
+    text : sequence of str
+        Columns to keep as they were typed, such as identifiers like 007.
+    numeric : sequence of str
+        Columns that must be numbers.
+    categories : mapping of str to sequence of str, optional
+        Text columns with their known labels, to which others are matched ignoring case and spaces.
+    infer : bool
+        Whether to find the type of the columns not named above. If False they are left as text,
+        so that a fault in a column that is not needed stops nothing.
+    columns, drop : sequence of str, optional
+        The columns to read, in this order, and those to leave out. An entry may list several
+        names with commas between them, here and in `text`.
+    keep : sequence of str
+        Columns to read whatever `columns` and `drop` say, as the target is.
+    missing : sequence of str
+        Further words or codes that stand for a missing value.
+    sheet : str or int, optional
+        A sheet's name, or its position counted from 1.
+    header_row : int, optional
+        The number of the row that holds the column names, counted from 1.
+    encoding, separator : str, optional
+        Those of a text file, where they cannot be told from it.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers such as ``1.234`` that could be read either way.
+
+    Returns
+    -------
+    DataFrame
+        Columns of int64, float64 or text, with NaN for missing values. The index, "row", is each
+        row's number in the file, counted from 1.
+
+    Raises
+    ------
+    BayestreeError
+        If the file cannot be read, or could be read in more than one way.
+    """
+    if decimal not in (None, ".", ","):
+        raise BayestreeError(f"--decimal must be '.' or ','; got {quote(decimal)}.")
+    request = Request(
+        target=target,
+        ages=_as_list(ages),
+        text=_as_list(text),
+        numeric=_as_list(numeric),
+        categories=dict(categories or {}),
+        infer=infer,
+        columns=_as_list(columns),
+        drop=_as_list(drop),
+        keep=_as_list(keep),
+    )
+    source, data = os.fspath(path), _read_bytes(path)
+    if is_workbook(data):
+        wanted = request.names if target is None else [target]
+        grid = read_sheet(data, sheet, wanted, header_row, source)
+    else:
+        grid = read_delimited(decode(data, encoding, source), separator, source)
+    del data
+    absent = frozenset(word.strip().lower() for word in _as_list(missing))
+    return _read_grid(grid, request, header_row, decimal, absent)
+
+
+def _as_list(names: Sequence[str] | None) -> list[str]:
+    """A lone string is one name, not a sequence of letters."""
+    if names is None:
+        return []
+    return [names] if isinstance(names, str) else [str(name) for name in names]
+
+
+def _read_bytes(path: PathLike) -> bytes:
+    source, blocks, size = os.fspath(path), [], 0
+    if Path(path).is_dir():
+        raise BayestreeError(f"{source} is a folder. Give a CSV file or a workbook.")
+    try:
+        with open(path, "rb") as file:
+            check_bytes(os.fstat(file.fileno()).st_size, source)
+            # A pipe has no size to check beforehand.
+            while block := file.read(2**24):
+                blocks.append(block)
+                check_bytes(size := size + len(block), source)
+    except OSError as error:
+        raise BayestreeError(f"Cannot read {source}: {error.strerror or error}.") from None
+    return b"".join(blocks)
+
+
+def _read_grid(
+    grid: Grid, request: Request, header_row: int | None, decimal: str | None, missing: frozenset
+) -> pd.DataFrame:
+    if not len(grid.cells):
+        raise BayestreeError(f"{grid.source} is empty.")
+    header = find_header(grid, header_row)
+    if header_row is None:
+        refuse_data_as_header(grid, header, request.names)
+    chosen = select_columns(grid, header, request)
+    target = next((column for column in chosen if column.name == request.target), None)
+    rows = find_body(grid, header, target.position if target else None)
+    if target:
+        rows = _rows_with_target(grid, rows, target.position, target.name, missing)
+    reader = ColumnReader(grid, rows, decimal, missing)
+    values = {column.name: reader.read(*column) for column in chosen}
+    if target:
+        values[target.name] = _whole_if_possible(values[target.name])
+    return pd.DataFrame(values, index=pd.Index(grid.numbers[rows], name="row"))
+
+
+def _rows_with_target(
+    grid: Grid, rows: np.ndarray, position: int, name: str, missing: frozenset[str]
+) -> np.ndarray:
+    cells = grid.column(position, rows)
+    dash_is_label = any(cell.startswith("+") for cell in cells)
+    absent = missing | MISSING_TEXT | (frozenset() if dash_is_label else DASHES)
+    lacking = np.array([cell.lower() in absent for cell in cells])
+    if lacking.all():
+        raise BayestreeError(f"{grid.source} has no values in column {quote(name)}.")
+    if lacking.any():
+        marks = sorted({cell for cell in cells if cell and cell.lower() in absent})
+        warn(
+            f"{grid.source}: left out {count(lacking.sum(), 'row')} without a value for "
+            f"{quote(name)} ({name_rows(grid.numbers[rows[lacking]])})."
+            + (f" {quote_some(marks)} counts as no value." if marks else "")
+        )
+    return rows[~lacking]
+
+
+def _whole_if_possible(labels: np.ndarray) -> np.ndarray:
+    """Labels written as 1.0 and 2.0 are the classes 1 and 2."""
+    if labels.dtype == np.float64 and np.all((np.abs(labels) < 2**53) & (labels == labels.round())):
+        return labels.astype(np.int64)
+    return labels

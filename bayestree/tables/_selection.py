@@ -1,0 +1,153 @@
+"""Which columns to read, under which names and as what."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestree._errors import BayestreeError, warn
+from bayestree.tables._columns import Kind
+from bayestree.tables._grid import Grid
+from bayestree.tables._header import SAMPLE_ROWS, column_names
+from bayestree.tables._names import locate, name_key, note_respelling, require, split_lists
+from bayestree.tables._wording import count, quote, some
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `read_table` that speak of columns."""
+
+    target: str | None
+    ages: list[str]
+    text: list[str]
+    numeric: list[str]
+    categories: dict[str, Sequence[str]]
+    infer: bool
+    columns: list[str]
+    drop: list[str]
+    keep: list[str]
+
+    @property
+    def targets(self) -> list[str]:
+        return [] if self.target is None else [self.target]
+
+    @property
+    def names(self) -> list[str]:
+        """The names asked for. Of two spellings of one column, the earlier is used."""
+        typed = [*self.ages, *self.numeric, *self.categories]
+        return [*self.targets, *self.keep, *typed, *self.columns, *self.text]
+
+
+class Column(NamedTuple):
+    position: int
+    name: str
+    kind: Kind
+    known: Sequence[str]
+
+
+def select_columns(grid: Grid, header: int, request: Request) -> list[Column]:
+    """Match the request to the header, with a note on every name that was not taken as it is."""
+    names, repeated = column_names(grid.row(header))
+    named = [position for position, name in enumerate(names) if name]
+    present = [names[position] for position in named]
+    request = replace(
+        request,
+        columns=split_lists(request.columns, present),
+        drop=split_lists(request.drop, present),
+        text=split_lists(request.text, present),
+    )
+    found = _locate_all(request, present, grid.source)
+    needed = [*request.targets, *request.columns, *request.drop]
+    require(needed, found, present, grid.source, _header_hint(grid, header, needed, found))
+
+    order = _choose(request, found, len(present))
+    if not order:
+        raise BayestreeError(f"{grid.source} has no columns left after --drop.")
+    spelling = {found[name]: name for name in reversed(request.names) if name in found}
+    typed = [grid.cells[header, position] for position in named]
+    padded = {i for i in order if typed[i] != typed[i].strip()}
+    actual = {spelling.get(i, present[i]): typed[i] if i in padded else present[i] for i in order}
+    note_respelling(actual, grid.source)
+    _note_repeats(repeated, {present[index] for index in order}, grid.source)
+    if not request.columns:
+        _note_nameless(grid, header)
+
+    kinds = _kinds(request, found, present)
+    default: Kind = "infer" if request.infer else "text"
+    known = {found[name]: labels for name, labels in request.categories.items() if name in found}
+    return [
+        Column(
+            named[index],
+            spelling.get(index, present[index]),
+            kinds.get(index, default),
+            [str(label) for label in known.get(index, ())],
+        )
+        for index in order
+    ]
+
+
+def _locate_all(request: Request, present: list[str], source: str) -> dict[str, int]:
+    """Each argument is matched alone, since two of them may spell one column differently."""
+    typed = [*request.numeric, *request.categories, *request.text]
+    found: dict[str, int] = {}
+    for names in (typed, request.ages, request.keep, request.columns, request.drop):
+        found |= locate(names, present, source)
+    return found | locate(request.targets, present, source)
+
+
+def _choose(request: Request, found: dict[str, int], n_columns: int) -> list[int]:
+    kept = [found[name] for name in (*request.keep, *request.targets) if name in found]
+    dropped = {found[name] for name in request.drop}.difference(kept)
+    listed = [found[name] for name in request.columns] or range(n_columns)
+    return [index for index in dict.fromkeys([*listed, *kept]) if index not in dropped]
+
+
+def _kinds(request: Request, found: dict[str, int], present: list[str]) -> dict[int, Kind]:
+    """The kind of each column that the request names; a later kind overrides an earlier one."""
+    kinds: dict[int, Kind] = {}
+    # In a table of EEG features, recordings are often named 001 or 17b.
+    if "feature_settings" in present and "recording" in present:
+        kinds[present.index("recording")] = "text"
+    by_kind: dict[Kind, list[str]] = {
+        "target": request.targets,
+        "categories": list(request.categories),
+        "text": request.text,
+        "numeric": request.numeric,
+        "ages": request.ages,
+    }
+    for kind, names in by_kind.items():
+        kinds |= {found[name]: kind for name in names if name in found}
+    return kinds
+
+
+def _header_hint(grid: Grid, header: int, needed: list[str], found: dict[str, int]) -> str:
+    """Point to another row near the top that has the missing names."""
+    lost = {name_key(name) for name in needed if name not in found}
+    for row in range(min(len(grid.cells), SAMPLE_ROWS) if lost else 0):
+        if row != header and lost <= set(map(name_key, grid.row(row))):
+            number = grid.numbers[row]
+            return f" If the column names are in row {number}, give --header-row {number}."
+    return ""
+
+
+def _note_repeats(repeated: dict[str, str], used: set[str], source: str) -> None:
+    pairs = [
+        f"{quote(old)} is the first and {quote(new)} a later one"
+        for new, old in repeated.items()
+        if old in used
+    ]
+    if pairs:
+        warn(f"{source} repeats column names: {some(pairs, 8)}. Choose with --columns or --drop.")
+
+
+def _note_nameless(grid: Grid, header: int) -> None:
+    nameless = ~grid.filled[header]
+    has_values = grid.filled[header:].any(axis=0)
+    if n_empty := int(np.sum((nameless & ~has_values)[: grid.lengths[header]])):
+        warn(f"{grid.source}: skipped {count(n_empty, 'empty column')}.")
+    if lost := (np.flatnonzero(nameless & has_values) + 1).tolist():
+        warn(
+            f"{grid.source}: skipped column {some(lost)}, counted from the left, for having no "
+            f"name. To use it, name it in row {grid.numbers[header]}."
+        )
