@@ -1,0 +1,107 @@
+"""The posterior that is sampled: the prior over trees and the likelihood of a leaf."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestree.sampler._compile import entry, inline
+
+TREE_PRIORS = ("uniform_shape", "uniform_size", "depth")
+
+# Fractional weights do not add up exactly: three thirds of a row must still count as one.
+_ROUNDING = 1e-9
+_LARGEST_TABLE = 2**23
+
+
+class Model(NamedTuple):
+    """The prior and the likelihood, as tables that a kernel looks up."""
+
+    n_classes: int
+    alpha: float
+    min_weight: float
+    max_splits: int
+    size_prior: np.ndarray  # (n_splits,) log weight of a shape of that size
+    depth_prior: np.ndarray  # (depth, 2) log weight of a leaf and of a split at that depth
+    log_rising: np.ndarray  # (count, 2) see `log_marginal`; empty unless all weights are whole
+
+
+def build_model(
+    weights: np.ndarray,
+    n_classes: int,
+    *,
+    alpha: float,
+    min_samples_leaf: float,
+    max_splits: int | None,
+    tree_prior: str,
+    depth_prior: tuple[float, float],
+) -> Model:
+    """Tabulate the prior and the likelihood for rows with these weights."""
+    total = float(weights.sum())
+    min_weight = min_samples_leaf * (1 - _ROUNDING)
+    most = max(0, int(min(len(weights), total / min_weight)) - 1)
+    most = most if max_splits is None else min(most, int(max_splits))
+
+    k = np.arange(most + 2.0)
+    by_size, by_depth = np.zeros(most + 2), np.zeros((most + 2, 2))
+    if tree_prior == "uniform_size":
+        # Catalan(k + 1) / Catalan(k) = (4k + 2) / (k + 2)
+        by_size[1:] = -np.cumsum(np.log((4 * k + 2) / (k + 2)))[:-1]
+    elif tree_prior == "depth":
+        base, power = depth_prior
+        log_split = math.log(base) - power * np.log1p(k)
+        by_depth = np.column_stack([np.log1p(-np.exp(log_split)), log_split])
+
+    whole = total < _LARGEST_TABLE and bool(np.all(weights == np.round(weights)))
+    log_rising = np.empty((int(total) + 1 if whole else 0, 2))
+    _tabulate(float(alpha), n_classes, log_rising)
+    return Model(n_classes, float(alpha), float(min_weight), most, by_size, by_depth, log_rising)
+
+
+@entry
+def _tabulate(alpha: float, n_classes: int, table: np.ndarray) -> None:
+    for count in range(len(table)):
+        table[count, 0] = _log_rising(alpha, count)
+        table[count, 1] = _log_rising(n_classes * alpha, count)
+
+
+@inline
+def _log_rising(start: float, count: float) -> float:
+    return math.lgamma(start + count) - math.lgamma(start)
+
+
+@inline
+def log_marginal(model: Model, counts: np.ndarray) -> tuple[float, float]:
+    """Return the log marginal likelihood of a leaf, and its total weight.
+
+    With class counts n_c that sum to n, and R(a, k) = Γ(a + k) / Γ(a), the likelihood with the
+    class probabilities integrated out is Π_c R(alpha, n_c) / R(C alpha, n).
+    """
+    score, total = 0.0, 0.0
+    if len(model.log_rising):
+        for c in range(model.n_classes):
+            score += model.log_rising[np.uint64(np.int64(counts[c])), 0]
+            total += counts[c]
+        score -= model.log_rising[np.uint64(np.int64(total)), 1]
+    else:
+        for c in range(model.n_classes):
+            if counts[c] > 0.0:
+                score += _log_rising(model.alpha, counts[c])
+                total += counts[c]
+        score -= _log_rising(model.n_classes * model.alpha, total)
+    return score, total
+
+
+@inline
+def leaf_score(model: Model, counts: np.ndarray) -> float:
+    """Return a leaf's log marginal likelihood, or -inf if the leaf is too small."""
+    score, total = log_marginal(model, counts)
+    return score if total >= model.min_weight else -np.inf
+
+
+@inline
+def log_growth_prior(model: Model, n_splits: int, depth: int) -> float:
+    """Return the log prior ratio of the shapes after and before a leaf at `depth` is split."""
+    by_size = model.size_prior[n_splits + 1] - model.size_prior[n_splits]
+    by_depth = model.depth_prior[depth, 1] - model.depth_prior[depth, 0]
+    return by_size + by_depth + 2 * model.depth_prior[depth + 1, 0]

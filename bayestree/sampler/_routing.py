@@ -1,0 +1,183 @@
+"""Sending rows down a tree: to score a proposal, and to settle one that was accepted.
+
+The work is proportional to the rows under the node that changes, not to the whole table. Indices
+in the inner loops are unsigned, which spares Numba's test for counting from the end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestree.sampler._binning import MISSING, Data
+from bayestree.sampler._compile import inline, subroutine
+from bayestree.sampler._model import Model, leaf_score, log_marginal
+from bayestree.sampler._tree import DONE, LEAF, Tree, after_subtree, following
+
+
+class Scratch(NamedTuple):
+    """A chain's working memory."""
+
+    rng: np.ndarray  # uint64 (1,)
+    rows: np.ndarray  # uint32 (2, row): the rows on trial, and room to partition them
+    counts: np.ndarray  # float64 (3, class)
+    histogram: np.ndarray  # float64 (code, class + 1), all zero between uses
+    runs: np.ndarray  # float64 (run, 2): see `weigh_rules`
+
+
+def new_scratch(seed: int, n_rows: int, n_classes: int) -> Scratch:
+    """Allocate working memory and seed its random numbers."""
+    return Scratch(
+        np.array([seed], np.uint64),
+        np.empty((2, n_rows + 1), np.uint32),
+        np.empty((3, n_classes)),
+        np.zeros((MISSING + 1, n_classes + 1)),
+        np.empty((2 * MISSING + 1, 2)),
+    )
+
+
+@inline
+def partition(codes: np.ndarray, low: int, span: int, rows: np.ndarray, spare: np.ndarray) -> int:
+    """Move the rows whose code is from low to low + span to the end; return where they start."""
+    n_left, n_right = np.uint64(0), np.uint64(0)
+    for i in range(len(rows)):
+        row = rows[i]
+        right = np.uint64(np.uint8(codes[row] - low) <= np.uint8(span))
+        rows[n_left] = row
+        spare[n_right] = row
+        n_right += right
+        n_left += np.uint64(1) - right
+    for i in range(n_right):
+        rows[n_left + np.uint64(i)] = spare[i]
+    return int(np.int64(n_left))
+
+
+@inline
+def add_rows(data: Data, rows: np.ndarray, sign: float, counts: np.ndarray) -> None:
+    """Add the rows' weights to their classes' counts, or with a sign of -1, take them away."""
+    for i in range(len(rows)):
+        counts[data.labels[rows[i]]] += sign * data.weights[rows[i]]
+
+
+@inline
+def copy_scaled(source: np.ndarray, factor: float, target: np.ndarray) -> None:
+    """Set `target` to `factor * source`."""
+    for c in range(len(target)):
+        target[c] = factor * source[c]
+
+
+@inline
+def two_leaf_score(model: Model, whole: np.ndarray, part: np.ndarray, rest: np.ndarray) -> float:
+    """Score the leaf with the counts `part`, plus the leaf that holds the rest of `whole`."""
+    for c in range(model.n_classes):
+        rest[c] = whole[c] - part[c]
+    return leaf_score(model, part) + leaf_score(model, rest)
+
+
+@inline
+def split_score(data: Data, model: Model, tree: Tree, scratch: Scratch, leaf: int) -> float:
+    """Score the two leaves that the rule set on `leaf` would make of it."""
+    node = tree.nodes[leaf]
+    rows = tree.rows[node.first : node.last]
+    middle = partition(data.codes[node.variable], node.low, node.span, rows, scratch.rows[1])
+    if middle == 0 or middle == len(rows):
+        return -np.inf
+    part = scratch.counts[0]
+    copy_scaled(tree.counts[leaf], 0.0, part)
+    add_rows(data, rows[:middle] if 2 * middle < len(rows) else rows[middle:], 1.0, part)
+    return two_leaf_score(model, tree.counts[leaf], part, scratch.counts[1])
+
+
+@subroutine
+def pour(
+    data: Data, model: Model, tree: Tree, scratch: Scratch, top: int, n_rows: int, replace: bool
+) -> float:
+    """Return the change in log-likelihood if the rows on trial were sent down from `top`.
+
+    They join the rows that the leaves hold, or `replace` them. The tree's rows stay as they are.
+    """
+    nodes, counts = tree.nodes, scratch.counts[0]
+    nodes[top].trial_first, nodes[top].trial_last = 0, n_rows
+    change, at = 0.0, top
+    while at != DONE:
+        node = nodes[at]
+        rows = scratch.rows[0, node.trial_first : node.trial_last]
+        if node.child != LEAF and len(rows):
+            n_left = partition(
+                data.codes[node.variable], node.low, node.span, rows, scratch.rows[1]
+            )
+            if replace and (n_left == 0 or n_left == len(rows)):
+                return -np.inf
+            at = node.child
+            nodes[at].trial_first, nodes[at + 1].trial_last = node.trial_first, node.trial_last
+            nodes[at].trial_last = nodes[at + 1].trial_first = node.trial_first + n_left
+            continue
+        if len(rows):
+            copy_scaled(tree.counts[at], 0.0 if replace else 1.0, counts)
+            add_rows(data, rows, 1.0, counts)
+            change += leaf_score(model, counts) - node.score
+            if change == -np.inf:
+                break
+        at = after_subtree(nodes, at, top)
+    return change
+
+
+@inline
+def reroute(data: Data, model: Model, tree: Tree, scratch: Scratch, top: int) -> float:
+    """Return the change in log-likelihood that the edited rules under `top` would bring."""
+    rows = tree.rows[tree.nodes[top].first : tree.nodes[top].last]
+    for i in range(len(rows)):
+        scratch.rows[0, i] = rows[i]
+    return pour(data, model, tree, scratch, top, len(rows), len(rows) > 0)
+
+
+@inline
+def drain(
+    data: Data, model: Model, tree: Tree, scratch: Scratch, top: int, low: int, high: int
+) -> tuple[float, int]:
+    """Put on trial the rows under `top` whose code in its parent's variable is from low to high.
+
+    Returns the change in log-likelihood if their leaves lost them, and their number.
+    """
+    nodes, counts, moved = tree.nodes, scratch.counts[0], scratch.rows[0]
+    codes = data.codes[nodes[nodes[top].parent].variable]
+    change, n_moved, at = 0.0, np.uint64(0), top
+    while at != DONE and change > -np.inf:
+        if nodes[at].child == LEAF:
+            before = n_moved
+            rows = tree.rows[nodes[at].first : nodes[at].last]
+            for i in range(len(rows)):
+                moved[n_moved] = rows[i]
+                n_moved += np.uint64(np.uint8(codes[rows[i]] - low) <= np.uint8(high - low))
+            if n_moved - before == np.uint64(len(rows)):
+                return -np.inf, 0
+            if n_moved > before:
+                copy_scaled(tree.counts[at], 1.0, counts)
+                add_rows(data, moved[np.int64(before) : np.int64(n_moved)], -1.0, counts)
+                change += leaf_score(model, counts) - nodes[at].score
+        at = following(nodes, at, top)
+    return change, int(np.int64(n_moved))
+
+
+@subroutine
+def settle(data: Data, model: Model, tree: Tree, scratch: Scratch, top: int) -> None:
+    """Send the rows of `top` down its present rules, and count and score its leaves afresh."""
+    nodes, at = tree.nodes, top
+    while at != DONE:
+        node = nodes[at]
+        rows = tree.rows[node.first : node.last]
+        if node.child == LEAF:
+            copy_scaled(tree.counts[at], 0.0, tree.counts[at])
+            add_rows(data, rows, 1.0, tree.counts[at])
+            # A table too small for even one leaf still has the tree without a split.
+            score = log_marginal(model, tree.counts[at])[0]
+            tree.totals[0].log_likelihood += score - node.score
+            node.score = score
+        else:
+            n_left = partition(
+                data.codes[node.variable], node.low, node.span, rows, scratch.rows[1]
+            )
+            left, right = nodes[node.child], nodes[node.child + 1]
+            left.first, right.last = node.first, node.last
+            left.last = right.first = node.first + n_left
+            left.depth = right.depth = node.depth + 1
+        at = following(nodes, at, top)
