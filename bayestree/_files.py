@@ -23,6 +23,21 @@ def check_writable(path: PathLike) -> None:
         raise BayestreeError(f"Cannot write {target}: no permission to write there.")
 
 
+def check_output(path: PathLike | None, *inputs: PathLike | None) -> None:
+    """Refuse a command's output path if it cannot be written or would replace an input."""
+    if path is None:
+        return
+    check_writable(path)
+    for source in inputs:
+        if (
+            source
+            and Path(path).is_file()
+            and Path(source).exists()
+            and Path(path).samefile(source)
+        ):
+            raise BayestreeError(f"Cannot write {path}: it is also an input. Give another name.")
+
+
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a path beside `path` to write to; it replaces `path` only if the block succeeds."""

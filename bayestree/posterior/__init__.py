@@ -1,0 +1,1 @@
+"""The sampled trees as xarray data. Internal: use the estimators and their `posterior_`."""

@@ -1,0 +1,102 @@
+"""Reading the cases that a saved model is asked about."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from bayestree import BayestreeError
+from bayestree.cli._table_options import TableOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Cases(NamedTuple):
+    """A table of cases. All parts are indexed by the row numbers of the file."""
+
+    X: "pd.DataFrame"
+    """The model's features, in its order, and the EEG feature settings if the table has them."""
+
+    identifiers: "pd.DataFrame"
+    """The columns that tell the reader of a result which case is which."""
+
+    table: "pd.DataFrame"
+    """Everything that was read."""
+
+
+def read_cases(
+    model: Any,
+    path: Path,
+    options: TableOptions,
+    *,
+    ids: Sequence[str] = (),
+    unit: str | None = None,
+    n_jobs: int | None = -1,
+    **keywords: Any,
+) -> Cases:
+    """Read a table, or compute the features of a recording or a folder of recordings.
+
+    `ids` names columns to pass through as text; `keywords` are those of `read_table`.
+    """
+    from bayestree.eeg import is_recording
+    from bayestree.tables import match_columns
+
+    schema = model._posterior.schema
+    if is_recording(path):
+        table = _extract(model, path, unit, n_jobs)
+    else:
+        kinds = dict(zip(schema.names, schema.categories, strict=True))
+        numeric = [name for name, labels in kinds.items() if labels is None]
+        categories = {name: labels for name, labels in kinds.items() if labels is not None}
+        table = options.read(
+            path,
+            numeric=[*numeric, *keywords.pop("numeric", ())],
+            categories={**categories, **keywords.pop("categories", {})},
+            text=[name for name in ids if name not in kinds],
+            keep=[*ids, *keywords.pop("keep", ())],
+            infer=False,
+            **keywords,
+        )
+    is_eeg = "feature_settings" in table
+    if schema.named:
+        X = _select(table, schema.names, path)
+        X = X.assign(feature_settings=table["feature_settings"]) if is_eeg else X
+    else:
+        asked = [*ids, keywords.get("target"), *keywords.get("ages", ())]
+        X = _by_position(table.drop(columns=asked, errors="ignore"), schema.names, path)
+    shown = list(ids) or [name for name in ("recording", "start_s") if is_eeg and name in table]
+    return Cases(X, match_columns(table, shown) if shown else table[[]], table)
+
+
+def _extract(model: Any, path: Path, unit: str | None, n_jobs: int | None) -> "pd.DataFrame":
+    from bayestree.eeg import features_for_model
+
+    settings = model.metadata_.get("feature_settings")
+    if settings is None:
+        raise BayestreeError(
+            f"{path} is a recording, but the model was not fitted on a table from `bayestree "
+            "features`, so it cannot tell which features to compute. Give a table."
+        )
+    table = features_for_model(settings, path, unit=unit, n_jobs=n_jobs)
+    return table.set_axis(range(1, len(table) + 1)).rename_axis("row")
+
+
+def _select(table: "pd.DataFrame", names: Sequence[str], path: Path) -> "pd.DataFrame":
+    from bayestree.posterior._schema import quoted
+
+    absent = [name for name in names if name not in table]
+    if absent:
+        raise BayestreeError(f"{path} lacks {quoted(absent, 'column')}, which the model needs.")
+    return table[list(names)]
+
+
+def _by_position(table: "pd.DataFrame", names: Sequence[str], path: Path) -> "pd.DataFrame":
+    """A model fitted on an array knows its features as x0, x1 and so on."""
+    if all(name in table for name in names):
+        return table[list(names)]
+    if table.shape[1] != len(names):
+        raise BayestreeError(
+            f"The model was fitted without column names, so {path} must hold just its "
+            f"{len(names)} features, in order; it has {table.shape[1]} columns. Use --columns."
+        )
+    return table

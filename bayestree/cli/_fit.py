@@ -1,0 +1,101 @@
+"""`bayestree fit`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from bayestree import BayestreeError
+from bayestree.cli._compute import LOCAL, ComputeOptions
+from bayestree.cli._table_options import PLAIN, TableOptions
+
+
+def command(
+    table: Path,
+    /,
+    *,
+    target: str,
+    output: Annotated[Path, Parameter(alias="-o")],
+    age: bool = False,
+    drop: tuple[str, ...] = (),
+    groups: str | None = None,
+    oblique: bool = False,
+    published: bool = False,
+    param: tuple[str, ...] = (),
+    seed: int = 0,
+    reading: TableOptions = PLAIN,
+    compute: ComputeOptions = LOCAL,
+) -> None:
+    """Fit a model to a table and save it.
+
+    Parameters
+    ----------
+    table
+        A CSV file or a workbook, with one row for each case.
+    target
+        The column to predict.
+    output
+        The model file to write, such as model.nc.
+    age
+        The target is an age: fit a maturity model.
+    drop
+        A column that is no feature. May be repeated.
+    groups
+        The column that names each row's subject, whose rows are then held out together.
+    oblique
+        Also split on weighted sums of features: often more accurate, but harder to read.
+    published
+        Use the settings of Schetinin and Jakaite: one long chain.
+    param
+        A parameter of the model, such as n_chains=256 or class_weight=balanced. May be repeated.
+    seed
+        The same seed gives the same model.
+    """
+    import bayestree
+    from bayestree._files import check_output
+    from bayestree.cli._training import read_training
+
+    check_output(output, table)
+    training = read_training(table, reading, target=target, drop=drop, groups=groups, age=age)
+    kind = bayestree.MaturityModel if age else bayestree.BayesianTreeClassifier
+    model = kind.published() if published else kind()
+    model.set_params(oblique=oblique, random_state=seed, n_jobs=compute.jobs)
+    model.set_params(**_parse(param, list(model.get_params())))
+    with compute.backend():
+        model.fit(training.X, training.y, groups=training.groups)
+    model.metadata_.update(training.metadata)
+    model.save(output)
+    print(_summary(model, len(training.y), output))
+
+
+def _parse(assignments: tuple[str, ...], names: list[str]) -> dict[str, Any]:
+    from ast import literal_eval
+
+    words = {"true": True, "false": False, "none": None}
+    parameters = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or name not in names:
+            raise BayestreeError(
+                f"--param takes NAME=VALUE, with one of the names {', '.join(names)}; "
+                f"got {assignment!r}."
+            )
+        try:
+            parameters[name] = literal_eval(text)
+        except (ValueError, SyntaxError, TypeError):
+            parameters[name] = words.get(text.lower(), text)
+    return parameters
+
+
+def _summary(model: Any, n_rows: int, output: Path) -> str:
+    sizes = model.posterior_["posterior"]["n_splits"]
+    top = model.importance()["importance"].head(5)
+    lines = [
+        f"Fitted on {n_rows:,} rows, {model.n_features_in_} features and "
+        f"{len(model.classes_)} classes.",
+        f"Kept {sizes.size:,} trees from {len(sizes)} chain{'s' * (len(sizes) > 1)}, with "
+        f"{float(sizes.mean()):.1f} splits on average.",
+        "Most used: " + ", ".join(f"{name} {share:.0%}" for name, share in top.items()) + ".",
+        f"Saved {output}.",
+    ]
+    return "\n".join(lines)

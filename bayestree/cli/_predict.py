@@ -1,0 +1,49 @@
+"""`bayestree predict`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from bayestree.cli._table_options import PLAIN, TableOptions
+
+
+def command(
+    model: Path,
+    table: Path,
+    /,
+    *,
+    output: Annotated[Path | None, Parameter(alias="-o")] = None,
+    id: tuple[str, ...] = (),
+    unit: str | None = None,
+    reading: TableOptions = PLAIN,
+) -> None:
+    """Write each case's prediction and class probabilities as CSV.
+
+    Parameters
+    ----------
+    model
+        A file from `fit`.
+    table
+        A table with the model's columns in any order, or EEG recordings: a file or a folder.
+    output
+        The CSV file to write. By default, standard output.
+    id
+        A column to copy to the result, such as the patient's number. May be repeated.
+    unit
+        The unit of a recording whose header does not say, such as uV.
+    """
+    import pandas as pd
+
+    from bayestree import load
+    from bayestree._files import check_output
+    from bayestree.cli._cases import read_cases
+    from bayestree.tables import write_csv
+
+    check_output(output, model, table)
+    fitted = load(model)
+    cases = read_cases(fitted, table, reading, ids=id, unit=unit)
+    names = [f"p_{label}" for label in fitted.classes_]
+    result = pd.DataFrame(fitted.predict_proba(cases.X), cases.X.index, names)
+    result.insert(0, "prediction", fitted.predict(cases.X))
+    write_csv(pd.concat([cases.identifiers, result], axis=1), output)

@@ -1,0 +1,163 @@
+"""What the classifier and the maturity model have in common."""
+
+import copy
+import json
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from bayestree import __version__, _arviz
+from bayestree._errors import BayestreeError
+from bayestree._files import PathLike
+from bayestree.estimators._inputs import FEATURE_SETTINGS, feature_settings, per_row
+from bayestree.estimators._parameters import PUBLISHED, Parameters, to_json
+from bayestree.posterior import _netcdf
+from bayestree.posterior._diagnostics import Diagnostics, diagnose, pointwise_log_likelihood
+from bayestree.posterior._posterior import Posterior
+from bayestree.posterior._schema import quoted
+
+_MOST_DRAW_BYTES = 4 * 1024**3
+
+
+class TreeModel(Parameters, BaseEstimator):
+    """An estimator whose whole fitted state is one `Posterior`."""
+
+    _posterior: Posterior
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """Return a model with the settings of Schetinin and Jakaite, but for `overrides`.
+
+        That is one chain from a random split, with 100,000 burn-in steps and every 10th of the
+        next 10,000 kept, at least 5 rows a leaf, and neither shrinkage nor calibration.
+        """
+        return cls(**{**copy.deepcopy(PUBLISHED), **overrides})
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _adopt(self, posterior: Posterior) -> Self:
+        """Take on a posterior, from a fit, a file or curing, and set the fitted attributes."""
+        self._posterior = posterior
+        self.posterior_ = posterior.tree
+        self.classes_ = posterior.classes
+        self.metadata_ = dict(posterior.settings["metadata"])
+        self.n_features_in_ = len(posterior.schema.names)
+        vars(self).pop("feature_names_in_", None)
+        if posterior.schema.named:
+            self.feature_names_in_ = np.array(posterior.schema.names, object)
+        return self
+
+    def _fitted(self) -> Posterior:
+        check_is_fitted(self)
+        return self._posterior
+
+    def _columns(self, X: Any) -> np.ndarray:
+        """Return new rows as (feature, row) numbers, matched to the training columns."""
+        schema = self._fitted().schema
+        trained, given = self.metadata_.get(FEATURE_SETTINGS), feature_settings(X)
+        if None not in (trained, given) and trained != given:
+            raise BayestreeError(
+                f"These EEG features were computed with the settings {given!r}, but the model was "
+                f"fitted with {trained!r}. Compute them again with the model's settings."
+            )
+        return schema.encode(X, type(self).__name__)
+
+    def _labels(self, y: Any, n_rows: int) -> np.ndarray:
+        """Return the positions in `classes_` of target values."""
+        y = per_row(y, n_rows, "y")
+        labels = pd.Index(self.classes_.astype(object)).get_indexer(y.astype(object))
+        if (labels < 0).any():
+            unknown = quoted(dict.fromkeys(y[labels < 0]), "label")
+            raise BayestreeError(f"y has the {unknown}, which the model was not fitted on.")
+        return labels
+
+    @property
+    def feature_importances_(self) -> np.ndarray:
+        """Each feature's share of all splits, shape (features,)."""
+        return self._fitted().importance()
+
+    def importance(self) -> pd.DataFrame:
+        """Return each feature's share of all splits, the largest first.
+
+        Returns
+        -------
+        DataFrame
+            `importance`, and its spread over chains: the standard deviation `sd`, and the 5th
+            and 95th percentiles `low` and `high`.
+        """
+        return self._fitted().importance_table()
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the probability of each of `classes_`, shape (rows, classes).
+
+        It is the mean over trees, sharpened or softened if the model was calibrated.
+        """
+        return self._fitted().proba(self._columns(X), self.n_jobs)
+
+    def predict_draws(self, X: Any) -> xr.DataArray:
+        """Return every tree's probabilities, with dimensions (tree, row, class).
+
+        The coordinate `chain` says where each tree came from. With `calibrate=False` the mean
+        over trees is `predict_proba`.
+        """
+        posterior, columns = self._fitted(), self._columns(X)
+        n_bytes = 8 * len(posterior.kept) * columns.shape[1] * len(self.classes_)
+        if n_bytes > _MOST_DRAW_BYTES:
+            raise BayestreeError(
+                f"The draws for {columns.shape[1]:,} rows would take {n_bytes / 1024**3:.0f} GiB. "
+                "Ask for fewer rows at a time, or use predict_proba."
+            )
+        flat = isinstance(X, pd.DataFrame) and X.index.nlevels == 1
+        coords = {
+            "tree": posterior.kept,
+            "chain": ("tree", posterior.chains),
+            "row": X.index.to_numpy() if flat else np.arange(columns.shape[1]),
+            "class": self.classes_,
+        }
+        draws = posterior.draws(columns)
+        return xr.DataArray(draws, coords, ("tree", "row", "class"), name="probability")
+
+    def diagnostics(self, X: Any = None) -> Diagnostics:
+        """Return R-hat, ESS, acceptance and Monte Carlo error; print the result to read them.
+
+        With rows `X`, the error is that of their probabilities, whose R-hat is added.
+        """
+        return diagnose(self._fitted(), None if X is None else self._columns(X))
+
+    def to_arviz(self, X: Any = None, y: Any = None) -> Any:
+        """Return the draws as InferenceData (ArviZ 0) or a DataTree (ArviZ 1).
+
+        With the training rows `X` and `y`, it holds the pointwise log-likelihood that
+        `arviz.loo` needs.
+        """
+        posterior = self._fitted()
+        if (X is None) != (y is None):
+            raise BayestreeError("The pointwise log-likelihood needs both X and y.")
+        names = ("posterior", "sample_stats", "warmup_posterior")
+        groups = {name: posterior.tree[name].to_dataset().copy(deep=True) for name in names}
+        if X is not None:
+            columns = self._columns(X)
+            labels = self._labels(y, columns.shape[1])
+            groups["log_likelihood"] = pointwise_log_likelihood(posterior, columns, labels)
+            groups["observed_data"] = xr.Dataset({"y": ("row", self.classes_[labels])})
+        return _arviz.to_arviz(xr.DataTree.from_dict(groups))
+
+    def save(self, path: PathLike) -> None:
+        """Write the model to one netCDF file, which `bayestree.load` reads.
+
+        If the write fails or is interrupted, a previous file of that name stays intact.
+        """
+        tree = self._fitted().replace(settings={"metadata": self.metadata_}).tree
+        kind = next(c for c in type(self).__mro__ if c.__module__.startswith("bayestree."))
+        parameters = {name: to_json(getattr(self, name)) for name in kind._get_param_names()}
+        tree.attrs["estimator"] = json.dumps({"class": kind.__name__, "parameters": parameters})
+        tree.attrs["written_by"] = f"bayestree {__version__}"
+        _netcdf.write(tree, path)

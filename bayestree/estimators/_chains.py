@@ -1,0 +1,72 @@
+"""Running a plan's chains through joblib: on local threads, or wherever its backend sends them."""
+
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from bayestree._parallel import progress
+from bayestree.sampler._plan import Plan, Result
+
+_BATCHES_PER_WORKER = 16
+
+
+class _Stopped(Exception):
+    """Ends a chain whose fit has been abandoned."""
+
+
+class _Monitor:
+    """Passes the chains' steps to a progress bar, and stops them when the fit is abandoned.
+
+    A copy in another process can do neither, and says so by `is_local`.
+    """
+
+    def __init__(self, advance: Callable[[float], object] | None = None) -> None:
+        self._advance, self._lock = advance, threading.Lock()
+        self.is_local, self.stopped = advance is not None, False
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Monitor, ()
+
+    def __call__(self, n_steps: int) -> None:
+        if self.stopped:
+            raise _Stopped
+        if self._advance is not None:
+            with self._lock:
+                self._advance(n_steps)
+
+
+def run_chains(plan: Plan, n_chains: int, n_jobs: int | None) -> list[Result]:
+    """Return the chains' results in order. They do not depend on where the chains ran."""
+    n_steps, results = plan.schedule.n_steps, []
+    size = max(1, n_chains // (_BATCHES_PER_WORKER * effective_n_jobs(n_jobs)))
+    batches = [range(first, min(first + size, n_chains)) for first in range(0, n_chains, size)]
+    with progress(n_chains * n_steps, "Sampling") as advance, _one_blas_thread(plan):
+        monitor = _Monitor(advance)
+        pool = Parallel(n_jobs if n_chains > 1 else 1, prefer="threads", return_as="generator")
+        try:
+            for batch, reported in pool(delayed(_run)(plan, batch, monitor) for batch in batches):
+                results += batch
+                monitor(0 if reported else len(batch) * n_steps)
+        finally:
+            monitor.stopped = True
+    return results
+
+
+def _run(plan: Plan, chains: range, monitor: _Monitor) -> tuple[list[Result], bool]:
+    return [plan.run(chain, monitor) for chain in chains], monitor.is_local
+
+
+def _one_blas_thread(plan: Plan) -> AbstractContextManager[object]:
+    """The chains already fill the cores, and the matrices behind their directions are small."""
+    if plan.standardised is None:
+        return nullcontext()
+    return _controller().limit(limits=1, user_api="blas")
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,107 @@
+"""From checked input and parameters to a posterior."""
+
+from typing import Any
+
+import numpy as np
+
+from bayestree._errors import BayestreeError, warn
+from bayestree._limits import MAX_MODEL_BYTES
+from bayestree.estimators._chains import run_chains
+from bayestree.estimators._inputs import Sample, weigh_classes
+from bayestree.estimators._parameters import DEFAULT_MOVES, Parameters
+from bayestree.posterior._assembly import assemble
+from bayestree.posterior._posterior import Posterior
+from bayestree.sampler._binning import bin_columns
+from bayestree.sampler._chain import Schedule
+from bayestree.sampler._directions import standardise
+from bayestree.sampler._model import build_model
+from bayestree.sampler._plan import Plan, draw_folds
+from bayestree.sampler._rows import Rows, distinct_rows
+from bayestree.sampler._steps import build_proposal
+
+
+def draw_seed(random_state: int | np.random.RandomState | np.random.Generator | None) -> int:
+    """Return the one number that all the randomness of a fit comes from."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        # As in scikit-learn, None follows numpy.random.seed.
+        return int((random_state or np.random.mtrand._rand).randint(2**31 - 1))
+    return int(random_state)
+
+
+def fit_posterior(
+    parameters: Parameters, sample: Sample, classes: np.ndarray, labels: np.ndarray, seed: int
+) -> Posterior:
+    """Sample the trees. `labels` are positions in `classes`, some of which may have no row."""
+    weights = weigh_classes(parameters.class_weight, classes, labels, sample.weights)
+    categorical = sample.schema.categorical
+    rows = distinct_rows(sample.columns, categorical, labels, weights, sample.groups, len(classes))
+    if len(rows.labels) > 2 * parameters.min_samples_leaf > rows.weights.sum():
+        warn(
+            f"The weights sum to {rows.weights.sum():.3g}, too little for any split. A weight "
+            "counts as that many rows, so scale the weights to average about 1."
+        )
+    plan = _plan(parameters, rows, seed)
+    results = run_chains(plan, int(parameters.n_chains), parameters.n_jobs)
+    settings = _settings(parameters, plan)
+    return assemble(plan, results, sample.schema, classes, settings, sample.metadata)
+
+
+def _plan(parameters: Parameters, rows: Rows, seed: int) -> Plan:
+    n_trees, max_bins = int(parameters.n_chains) * int(parameters.n_draws), int(parameters.max_bins)
+    if n_trees * (4 * len(rows.columns) + 8 * rows.n_classes + 46) > MAX_MODEL_BYTES:
+        raise BayestreeError(
+            f"n_chains × n_draws is {n_trees:,} trees, more than a model of "
+            f"{MAX_MODEL_BYTES / 1024**3:.0f} GiB can hold. Keep fewer draws, and raise thin."
+        )
+    model = build_model(
+        rows.weights,
+        rows.n_classes,
+        alpha=parameters.alpha,
+        min_samples_leaf=parameters.min_samples_leaf,
+        max_splits=parameters.max_splits,
+        tree_prior=parameters.tree_prior,
+        depth_prior=parameters.depth_prior,
+    )
+    return Plan(
+        rows,
+        bin_columns(rows.columns, rows.categorical, rows.labels, rows.weights, max_bins),
+        model,
+        build_proposal(parameters.move_probabilities or DEFAULT_MOVES, parameters.proposal_scale),
+        _schedule(parameters, len(rows.labels)),
+        max_bins,
+        standardise(rows) if parameters.oblique else None,
+        draw_folds(rows, parameters.n_chains, seed) if parameters.calibrate else None,
+        seed,
+    )
+
+
+def _schedule(parameters: Parameters, n_rows: int) -> Schedule:
+    n_steps = 4000
+    return Schedule(
+        n_steps // 2 if parameters.n_burn is None else int(parameters.n_burn),
+        int(parameters.n_draws),
+        n_steps // 20 if parameters.thin is None else int(parameters.thin),
+        int(parameters.n_temperatures),
+        parameters.start,
+    )
+
+
+def _settings(parameters: Parameters, plan: Plan) -> dict[str, Any]:
+    """Return what the chains ran with, the automatic choices filled in."""
+    moves = parameters.move_probabilities or DEFAULT_MOVES
+    return {
+        "n_chains": int(parameters.n_chains),
+        **vars(plan.schedule),
+        "tree_prior": parameters.tree_prior,
+        "depth_prior": [float(value) for value in parameters.depth_prior],
+        "alpha": plan.model.alpha,
+        "shrinkage": float(parameters.shrinkage),
+        "min_samples_leaf": float(parameters.min_samples_leaf),
+        "max_splits": plan.model.max_splits,
+        "max_bins": plan.max_bins,
+        "move_probabilities": {move: float(share) for move, share in moves.items()},
+        "proposal_scale": plan.proposal.scale,
+        "seed": plan.seed,
+    }

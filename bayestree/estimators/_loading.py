@@ -1,0 +1,33 @@
+"""Opening a saved model."""
+
+import json
+from typing import Any
+
+from bayestree._files import PathLike
+from bayestree.estimators._classifier import BayesianTreeClassifier
+from bayestree.estimators._parameters import check_parameters, from_json
+from bayestree.posterior import _netcdf
+from bayestree.posterior._validation import require, validate
+
+_CLASSES = {kind.__name__: kind for kind in (BayesianTreeClassifier,)}
+
+
+def load(path: PathLike) -> Any:
+    """Return the `BayesianTreeClassifier` or `MaturityModel` that `save` wrote to `path`.
+
+    The file holds data only, and is checked before use.
+
+    Raises
+    ------
+    BayestreeError
+        If the file is not a model, is damaged, or comes from a newer version.
+    """
+    tree = _netcdf.read(path)
+    with _netcdf.refusing_damage(path):
+        stored = json.loads(tree.attrs.pop("estimator"))
+        tree.attrs.pop("written_by", None)
+        require(stored["class"] in _CLASSES, f"{stored['class']!r} is not a kind of model")
+        parameters = {name: from_json(value) for name, value in stored["parameters"].items()}
+        model = _CLASSES[stored["class"]](**parameters)
+        check_parameters(model)
+        return model._adopt(validate(tree))

@@ -1,0 +1,158 @@
+"""Putting the chains' results together as a DataTree."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayestree.posterior._calibration import Calibration, learn_calibration
+from bayestree.posterior._posterior import FORMAT, FORMAT_VERSION, Posterior
+from bayestree.posterior._schema import Schema
+from bayestree.posterior._trees import Trees, tree_starts
+from bayestree.sampler._plan import Plan, Result
+from bayestree.sampler._record import Nodes, concatenate_nodes
+from bayestree.sampler._steps import MOVES
+
+_DRAW = ("chain", "draw")
+_CALIBRATION_ROWS = 5000
+_ERROR_ROWS = 64
+
+
+def assemble(
+    plan: Plan,
+    results: Sequence[Result],
+    schema: Schema,
+    classes: np.ndarray,
+    sampler: Mapping[str, Any],
+    metadata: Mapping[str, Any],
+) -> Posterior:
+    """Build the posterior. `sampler` holds the settings that the chains ran with."""
+    chains = [result.draws for result in results]
+    statistics = np.stack([chain.statistics for chain in chains])
+    trees = _trees(plan, results, [chain.nodes for chain in chains], statistics[..., 0])
+    scale = np.zeros(len(schema.names)) if plan.standardised is None else plan.standardised.scale
+    settings = {
+        "features": asdict(schema),
+        "classes": {"values": classes.tolist(), "dtype": classes.dtype.str},
+        "sampler": dict(sampler),
+        "calibration": _calibrate(plan, results, sampler)._asdict(),
+        "metadata": dict(metadata),
+    }
+
+    # Indexes are slow to build, so the groups share them.
+    chain = xr.Coordinates({"chain": np.arange(len(chains))}).to_dataset()
+    draw = chain.assign_coords(draw=np.arange(plan.schedule.n_draws)).coords
+    feature = {"feature": storable(schema.names)}
+    tally = np.stack([chain.tally for chain in chains])
+    use = trees.feature_use(scale).astype(np.float32)
+    groups = {
+        "posterior": xr.Dataset(
+            {**_named(statistics), "feature_use": ((*_DRAW, "feature"), use)}, draw
+        ).assign_coords(feature),
+        "sample_stats": xr.Dataset(
+            {
+                "lp": (_DRAW, statistics[..., 2].copy()),
+            },
+            draw,
+        ),
+        "warmup_posterior": xr.Dataset(
+            _named(np.stack([chain.burn_statistics for chain in chains])),
+            {"chain": np.arange(len(chains)), "draw": chains[0].burn_steps},
+        ),
+        "moves": xr.Dataset(
+            {
+                "proposed": (("chain", "move"), tally[..., 0]),
+                "accepted": (("chain", "move"), tally[..., 1]),
+                "beta": (("chain", "temperature"), np.stack([chain.betas for chain in chains])),
+            },
+            {"move": [*MOVES, "exchange"]},
+        ),
+        "trees": xr.Dataset(
+            {
+                **{name: ("node", getattr(trees.nodes, name)) for name in Nodes._fields[:-1]},
+                "counts": (("node", "class"), trees.nodes.counts),
+                "kept": (_DRAW, np.ones(statistics.shape[:2], bool)),
+            },
+            {"class": storable(classes)},
+        ),
+        "directions": xr.Dataset(
+            {
+                "weight": (("chain", "direction", "feature"), trees.directions),
+                "mean": ("feature", trees.mean),
+                "scale": ("feature", scale),
+            },
+            feature,
+        ),
+    }
+    attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "settings": json.dumps(settings)}
+    children = {name: xr.DataTree(group) for name, group in groups.items()}
+    posterior = Posterior(xr.DataTree(xr.Dataset(attrs=attrs), children))
+    if len(chains) > 1:
+        _record_error(posterior, plan.rows.columns[:, _spread(len(plan.rows.labels), _ERROR_ROWS)])
+    return posterior
+
+
+def storable(labels: Sequence[Any] | np.ndarray) -> np.ndarray:
+    """Return labels as a coordinate that netCDF can hold. The exact ones are in the settings."""
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "biuf":
+        return labels.astype(np.float64) if labels.dtype.kind == "f" else labels
+    return np.array([re.sub("[\0\ud800-\udfff]", "\ufffd", str(label)) for label in labels], object)
+
+
+def _named(statistics: np.ndarray) -> dict[str, tuple[tuple[str, str], np.ndarray]]:
+    return {
+        "n_splits": (_DRAW, statistics[..., 0].astype(np.int32)),
+        "log_likelihood": (_DRAW, statistics[..., 1].copy()),
+        "log_posterior": (_DRAW, statistics[..., 2].copy()),
+    }
+
+
+def _trees(
+    plan: Plan, results: Sequence[Result], nodes: list[Nodes], n_splits: np.ndarray
+) -> Trees:
+    n_features = len(plan.rows.columns)
+    return Trees(
+        concatenate_nodes(nodes),
+        tree_starts(n_splits),
+        np.stack([result.directions for result in results]),
+        np.zeros(n_features) if plan.standardised is None else plan.standardised.mean,
+        plan.rows.categorical,
+    )
+
+
+def _spread(n_rows: int, most: int) -> np.ndarray:
+    """Pick at most `most` rows, evenly."""
+    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.int64)
+
+
+def held_out_predictions(plan, results, sampler):
+    probes = [result.draws.probe for result in results if result.draws.probe is not None]
+    trees = _trees(plan, results, probes, np.array([len(probe.right) // 2 for probe in probes]))
+    values = trees.probabilities(sampler["alpha"], sampler["shrinkage"])
+    rows = _spread(len(plan.rows.labels), _CALIBRATION_ROWS)
+    columns, sums = plan.rows.columns[:, rows], np.zeros((len(rows), plan.rows.n_classes))
+    for chain in range(len(probes)):
+        unseen = np.flatnonzero(plan.held_out(chain)[rows])
+        sums[unseen] += trees.total(
+            values, columns[:, unseen], np.array([chain]), np.zeros(1, np.int64)
+        )[0]
+    return sums / sums.sum(axis=1, keepdims=True), rows
+
+
+def _calibrate(plan: Plan, results: Sequence[Result], sampler: Mapping[str, Any]) -> Calibration:
+    """Predict each row by the trees that had not yet seen it, and learn from their errors."""
+    if plan.folds is None:
+        return Calibration()
+    pooled, rows = held_out_predictions(plan, results, sampler)
+    return learn_calibration(pooled, plan.rows.labels[rows], plan.rows.weights[rows])
+
+
+def _record_error(posterior: Posterior, columns: np.ndarray) -> None:
+    """Note the Monte Carlo error now: the training rows are not stored."""
+    error = posterior.monte_carlo_error(columns).max(axis=1)
+    posterior.settings["monte_carlo_error"] = {"mean": error.mean(), "max": error.max()}
+    posterior.tree.attrs["settings"] = json.dumps(posterior.settings)

@@ -1,0 +1,155 @@
+"""How far a run can be trusted, and its draws in the form that ArviZ takes."""
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayestree import _arviz
+from bayestree.posterior._posterior import Posterior
+
+_STATISTICS = ["n_splits", "log_likelihood", "log_posterior"]
+_MIXED_RHAT = 1.05
+_MOST_ROWS = 200
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics:
+    """The convergence of a fit. Printing it gives the figures and what they mean.
+
+    Attributes
+    ----------
+    summary : DataFrame
+        `mean`, `sd`, `r_hat` and `ess` of tree size, log-likelihood and log-posterior. If rows
+        were given, the line `probability` has the worst R-hat and ESS over the rows, for each
+        row's most probable class.
+    acceptance : Series
+        The share of proposals accepted after burn-in, by move.
+    monte_carlo_error, max_monte_carlo_error : float
+        The between-chain standard error of a row's least certain pooled probability: its mean
+        and its maximum over the rows. NaN with one chain.
+    notes : tuple of str
+        What the figures mean for this model.
+    """
+
+    summary: pd.DataFrame
+    acceptance: pd.Series
+    monte_carlo_error: float
+    max_monte_carlo_error: float
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        rates = ", ".join(f"{move} {rate:.2f}" for move, rate in self.acceptance.items())
+        paragraphs = [f"Acceptance: {rates or 'nothing was proposed'}.", *self.notes]
+        table = self.summary.to_string(float_format="{:.2f}".format, na_rep="-")
+        return "\n\n".join([table, *(textwrap.fill(text, 96) for text in paragraphs)])
+
+
+def diagnose(posterior: Posterior, columns: np.ndarray | None) -> Diagnostics:
+    """Judge the chains as they were sampled, on the rows in `columns` if there are any."""
+    draws = posterior.tree["posterior"].to_dataset()[_STATISTICS]
+    statistics = {
+        "mean": draws.mean(),
+        "sd": draws.std(),
+        "r_hat": _arviz.rhat(draws),
+        "ess": _arviz.ess(draws),
+    }
+    summary = pd.DataFrame({name: values.to_pandas() for name, values in statistics.items()})
+    if columns is None:
+        stored = posterior.settings.get("monte_carlo_error") or {}
+        mean, worst = stored.get("mean", np.nan), stored.get("max", np.nan)
+    else:
+        error = posterior.monte_carlo_error(columns).max(axis=1)
+        mean, worst = float(error.mean()), float(error.max())
+        r_hat, ess = probability_mixing(posterior, columns[:, :: -(-len(error) // _MOST_ROWS)])
+        summary.loc["probability"] = [np.nan, np.nan, r_hat.max(), ess.min()]
+    moves = posterior.tree["moves"].to_dataset().sum("chain")
+    proposed = moves["proposed"].to_pandas()
+    acceptance = (moves["accepted"].to_pandas() / proposed)[proposed > 0].rename("acceptance")
+    notes = _notes(posterior, summary["r_hat"].max(), mean, worst, columns is not None)
+    return Diagnostics(summary, acceptance, mean, worst, notes)
+
+
+def probability_mixing(posterior: Posterior, columns: np.ndarray) -> tuple[pd.Series, pd.Series]:
+    """Return each row's R-hat and ESS for the probability of its most probable class."""
+    shape = posterior.array("trees/kept").shape
+    sampled = posterior.replace(kept=np.arange(shape[0] * shape[1]))
+    traces = np.empty((len(sampled.kept), columns.shape[1]))
+    for rows, draws in sampled.draws_in_blocks(columns):
+        traces[:, rows] = draws[:, np.arange(draws.shape[1]), draws.mean(axis=0).argmax(axis=1)]
+    # Rounding errors would otherwise be ranked as if they were differences.
+    rounded = traces.round(9).reshape(*shape, -1)
+    dataset = xr.Dataset({"p": (("chain", "draw", "row"), rounded)})
+    return _arviz.rhat(dataset)["p"].to_series(), _arviz.ess(dataset)["p"].to_series()
+
+
+def _notes(
+    posterior: Posterior, r_hat: float, mean: float, worst: float, rows_given: bool
+) -> tuple[str, ...]:
+    notes = []
+    n_chains, n_draws = posterior.array("trees/kept").shape
+    cured = len(posterior.kept) < n_chains * n_draws
+    if not np.isnan(mean):
+        where = "these rows" if rows_given else "a sample of the training rows"
+        notes.append(
+            f"Monte Carlo error of the pooled probabilities, between chains, on {where}"
+            f"{' before curing' * (cured and not rows_given)}: {mean:.3f} on average, at most "
+            f"{worst:.3f}. Another seed would move them about that far. Four times as many chains "
+            "halve it."
+        )
+    if n_chains == 1:
+        notes.append(
+            "One chain tends to stay near the first mode that it reaches, and cannot show that it "
+            "did. R-hat and the Monte Carlo error need at least two chains."
+        )
+    elif np.isnan(r_hat):
+        notes.append("R-hat needs at least four draws a chain, and draws that vary.")
+    elif r_hat > _MIXED_RHAT:
+        notes.append(
+            f"R-hat is {r_hat:.2f}: the chains stay in different modes, as is usual for trees. "
+            "Pooling them predicts well, but weighs the modes by how easily they are reached, not "
+            "by their posterior mass. Long runs with n_temperatures above 1 come closer to that."
+        )
+    else:
+        notes.append(f"R-hat is at most {r_hat:.2f}: the chains agree on these quantities.")
+    if posterior.trees.directions.size:
+        notes.append(
+            "The oblique directions were fitted to the data and differ between chains, so they "
+            "are outside the exact posterior."
+        )
+    power, sharing = posterior.calibration
+    if power != 1 or sharing:
+        shared = f", and a share of {sharing:g} goes to neighbouring classes" * (sharing > 0)
+        notes.append(
+            f"Calibration was fitted to the data, so it is outside the exact posterior: pooled "
+            f"probabilities are raised to the power {power:.2f}{shared}."
+        )
+    if cured:
+        notes.append("R-hat and ESS describe all sampled trees, those that curing discarded too.")
+    return tuple(notes)
+
+
+def pointwise_log_likelihood(
+    posterior: Posterior, columns: np.ndarray, labels: np.ndarray
+) -> xr.Dataset:
+    """Return log p(label | tree, leaf probabilities) as (chain, draw, row).
+
+    The leaves' probabilities are drawn from their Dirichlet posterior, with the model's own seed.
+    Given them the rows are independent, as leave-one-out estimates assume.
+    """
+    sampler, shape = posterior.settings["sampler"], posterior.array("trees/kept").shape
+    rng = np.random.default_rng(sampler["seed"])
+    shapes = posterior.trees.nodes.counts + sampler["alpha"]
+    # Gamma(a) = Gamma(a + 1) · U^(1/a), in logarithms, because a small alpha would underflow.
+    logs = np.log(rng.gamma(shapes + 1)) - rng.exponential(size=shapes.shape) / shapes
+    logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
+    trees = np.arange(shape[0] * shape[1])
+    pointwise = np.empty((len(trees), len(labels)))
+    for label in np.unique(labels):
+        rows = labels == label
+        values = np.ascontiguousarray(logs[:, [label]])
+        pointwise[:, rows] = posterior.trees.total(values, columns[:, rows], trees, trees)[..., 0]
+    coords = {"chain": range(shape[0]), "draw": range(shape[1]), "row": range(len(labels))}
+    return xr.Dataset({"y": (("chain", "draw", "row"), pointwise.reshape(*shape, -1))}, coords)

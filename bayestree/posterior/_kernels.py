@@ -1,0 +1,86 @@
+"""Compiled passes over stored trees. They trust the node indices: see `_validation`."""
+
+import numpy as np
+
+from bayestree._jit import kernel
+from bayestree.sampler._record import Nodes
+
+
+@kernel()
+def node_probabilities(
+    nodes: Nodes, starts: np.ndarray, alpha: float, shrinkage: float, out: np.ndarray
+) -> None:
+    """Write each node's prediction (node, class) to `out`.
+
+    The pseudo-counts are `alpha` at a root or without shrinkage, and otherwise `shrinkage` times
+    the parent's prediction.
+    """
+    n_classes = out.shape[1]
+    for tree in range(len(starts) - 1):
+        for c in range(n_classes):
+            out[starts[tree], c] = alpha
+        for node in range(starts[tree], starts[tree + 1]):
+            total = 0.0
+            for c in range(n_classes):
+                out[node, c] += nodes.counts[node, c]
+                total += out[node, c]
+            for c in range(n_classes):
+                out[node, c] /= total
+            if nodes.variable[node] >= 0:
+                for c in range(n_classes):
+                    pseudo = shrinkage * out[node, c] if shrinkage > 0 else alpha
+                    out[node + 1, c] = out[node + nodes.right[node], c] = pseudo
+
+
+@kernel()
+def add_leaf_values(
+    nodes: Nodes,
+    values: np.ndarray,
+    roots: np.ndarray,
+    slots: np.ndarray,
+    columns: np.ndarray,
+    categorical: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add to `out[slots[t], row]` the `values` of the leaf that each row reaches from `roots[t]`.
+
+    A list of rows is divided at each split. That has no branch to mispredict, so it is several
+    times faster than walking one row at a time.
+    """
+    n_rows = columns.shape[1]
+    rows, spare = np.empty(n_rows, np.uint32), np.empty(n_rows, np.uint32)
+    waiting = np.empty((n_rows + 1, 3), np.int64)
+    for tree in range(len(roots)):
+        for i in range(n_rows):
+            rows[i] = i
+        target = out[slots[tree]]
+        waiting[0, 0], waiting[0, 1], waiting[0, 2] = roots[tree], 0, n_rows
+        n_waiting = 1
+        while n_waiting:
+            n_waiting -= 1
+            node, first, last = waiting[n_waiting, 0], waiting[n_waiting, 1], waiting[n_waiting, 2]
+            while nodes.variable[node] >= 0:
+                variable, threshold = nodes.variable[node], nodes.threshold[node]
+                is_label, missing_right = categorical[variable], nodes.missing_right[node]
+                middle, n_right = np.uint64(first), np.uint64(0)
+                for j in range(np.uint64(first), np.uint64(last)):
+                    row = rows[j]
+                    value = columns[np.uint32(variable), row]
+                    right = value == threshold if is_label else value > threshold
+                    step = np.uint64(right | (missing_right & (value != value)))
+                    rows[middle] = spare[n_right] = row
+                    n_right += step
+                    middle += np.uint64(1) - step
+                for k in range(n_right):
+                    rows[middle + np.uint64(k)] = spare[k]
+                if np.int64(middle) == first:
+                    node += nodes.right[node]
+                    continue
+                if n_right:
+                    waiting[n_waiting, 0] = node + nodes.right[node]
+                    waiting[n_waiting, 1], waiting[n_waiting, 2] = middle, last
+                    n_waiting += 1
+                node, last = node + 1, np.int64(middle)
+            for j in range(np.uint64(first), np.uint64(last)):
+                for c in range(np.uint64(values.shape[1])):
+                    target[rows[j], c] += values[np.uint64(node), c]

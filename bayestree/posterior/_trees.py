@@ -1,0 +1,80 @@
+"""Stored trees as plain arrays, and the sums over them that predictions are made of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayestree.posterior._kernels import add_leaf_values, node_probabilities
+from bayestree.sampler._directions import project
+from bayestree.sampler._record import Nodes
+
+# A block of this many rows stays in the processor's cache while all trees pass over it.
+BLOCK_ROWS = 2048
+
+
+@dataclass(frozen=True)
+class Trees:
+    """Trees laid end to end, chain by chain.
+
+    A node's `variable` is a feature or, from the number of features on, one of its own chain's
+    directions.
+    """
+
+    nodes: Nodes
+    starts: np.ndarray  # (tree + 1,) each tree's first node, and then the number of nodes
+    directions: np.ndarray  # (chain, direction, feature) weights in original units
+    mean: np.ndarray  # (feature,) what a missing value counts as in a direction
+    categorical: np.ndarray  # bool (feature,)
+
+    @property
+    def n_draws(self) -> int:
+        """The number of trees in each chain."""
+        return (len(self.starts) - 1) // len(self.directions)
+
+    def probabilities(self, alpha: float, shrinkage: float) -> np.ndarray:
+        """Return what each node predicts (node, class)."""
+        out = np.empty(self.nodes.counts.shape)
+        node_probabilities(self.nodes, self.starts, float(alpha), float(shrinkage), out)
+        return out
+
+    def total(
+        self, values: np.ndarray, columns: np.ndarray, trees: np.ndarray, slots: np.ndarray
+    ) -> np.ndarray:
+        """Sum, over `trees`, the `values` (node, value) of the leaf that each row falls in.
+
+        `trees` are rising indices, `slots` says which sum each one joins, and `columns` is
+        (feature, row). The result is (slot, row, value).
+        """
+        n_features, n_directions = len(columns), self.directions.shape[1]
+        block = np.empty((n_features + n_directions, columns.shape[1]))
+        block[:n_features] = columns
+        categorical = np.append(self.categorical, np.zeros(n_directions, bool))
+        out = np.zeros((slots.max() + 1, columns.shape[1], values.shape[1]))
+        roots, chains = self.starts[trees], trees // self.n_draws
+        breaks = np.flatnonzero(np.diff(chains)) + 1 if n_directions else []
+        for first, last in zip([0, *breaks], [*breaks, len(trees)], strict=True):
+            if n_directions:
+                weights = self.directions[chains[first]]
+                project(block[:n_features], weights, self.mean, block[n_features:])
+            part = slice(first, last)
+            add_leaf_values(self.nodes, values, roots[part], slots[part], block, categorical, out)
+        return out
+
+    def feature_use(self, scale: np.ndarray) -> np.ndarray:
+        """Count each tree's splits by feature (chain, draw, feature).
+
+        A split on a direction is shared among its features by |weight| · `scale`.
+        """
+        n_chains, n_directions, n_features = self.directions.shape
+        n_trees, width = len(self.starts) - 1, 1 + n_features + n_directions
+        cells = np.repeat(np.arange(n_trees) * width + 1, np.diff(self.starts))
+        counts = np.bincount(cells + self.nodes.variable, minlength=n_trees * width)
+        counts = counts.reshape(n_chains, -1, width)[..., 1:]
+        shares = np.abs(self.directions) * scale
+        shares /= np.maximum(shares.sum(axis=2, keepdims=True), 1e-300)
+        return counts[..., :n_features] + counts[..., n_features:] @ shares
+
+
+def tree_starts(n_splits: np.ndarray) -> np.ndarray:
+    """Return where trees of these sizes start when laid end to end, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(2 * n_splits.ravel().astype(np.int64) + 1)])
