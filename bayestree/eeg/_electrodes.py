@@ -1,0 +1,56 @@
+"""What a channel's label says: which electrode, against which reference."""
+
+import re
+
+COMMON = "Ref"
+"""The reference of a channel that names none."""
+
+_SCALP = re.compile(r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i)(z|10|[1-9])")
+_OLDER_NAMES = {"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}
+_REFERENCES = {
+    **dict.fromkeys(("", "ref", "ref1", "g2", "org", "com"), COMMON),
+    **dict.fromkeys(("av", "avg", "ar", "car", "average"), "Avg"),
+    **{name.lower(): name for name in ("LE", "A1", "A2", "M1", "M2")},
+}
+_NOT_EEG = re.compile(
+    r"ecg|ekg|eog|emg|resp|effort|flow|thor|abd|chest|chin|s[ap]o2|pleth|pulse|temp|photic|"
+    r"event|mark|trig|status|imp|index|sample|unnamed|^column|^hr$|^dc|^$"
+)
+
+
+def parse_label(label: str) -> tuple[str, str]:
+    """The electrode and its reference in standard spelling: ``EEG t7-REF`` is (T3, Ref).
+
+    A label that names no electrode stands for itself, against the common reference.
+    """
+    text = re.sub(r"^eeg[\s_:-]*(?=\w)", "", label.strip().lower()).strip(". ")
+    first, *others = (part.strip(".") for part in re.split(r"\s*[-–−_:/]\s*|\s+", text))
+    if not others and (joined := re.fullmatch(r"([a-z]+\d+|[a-z]+z)([a-z]+\d*)", first)):
+        first, others = joined[1], [joined[2]]
+    electrode, reference = _spell(first), _spell("-".join(others))
+    if electrode in (None, COMMON) or reference is None:
+        return " ".join(label.split()).casefold(), COMMON
+    return str(electrode), reference
+
+
+def standard_name(label: str) -> str:
+    """One spelling for all the ways to write a channel, such as C3 or C3-T3."""
+    electrode, reference = parse_label(label)
+    return electrode if reference == COMMON else f"{electrode}-{reference}"
+
+
+def is_scalp(electrode: str) -> bool:
+    return _SCALP.fullmatch(electrode.lower()) is not None
+
+
+def may_be_eeg(label: str) -> bool:
+    """Whether a label that names no electrode does not name another kind of signal either."""
+    return _NOT_EEG.search(label.strip().lower()) is None
+
+
+def _spell(text: str) -> str | None:
+    match = _SCALP.fullmatch(text)
+    if match is None:
+        return _REFERENCES.get(text)
+    name = match[1].upper().replace("FP", "Fp") + match[2]
+    return _OLDER_NAMES.get(name, name)
