@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
+from bayestree._errors import warn
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -42,7 +44,7 @@ class TableOptions:
         from bayestree.tables import read_table
 
         keywords["text"] = [*keywords.get("text", ()), *(self.text or ())]
-        return read_table(
+        frame = read_table(
             path,
             sheet=self.sheet,
             columns=self.columns,
@@ -53,6 +55,11 @@ class TableOptions:
             decimal=self.decimal,
             **keywords,
         )
+        for entry in self.text or ():
+            # A name that is found comes back spelt as it was given.
+            if entry not in frame and not all(part.strip() in frame for part in entry.split(",")):
+                warn(f"--text {entry!r} names a column that was not read from {path}.")
+        return frame
 
 
 PLAIN = TableOptions()

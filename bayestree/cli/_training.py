@@ -57,14 +57,12 @@ def read_training(
 
 
 def _groups(frame: "pd.DataFrame", name: str, target: str, table: Path) -> "pd.Series":
-    from bayestree.tables import match_columns
-
-    labels = match_columns(frame, [name])[name]
     if name == target or name not in frame:
         raise BayestreeError(
-            f"--groups and --target both name {target!r}. Group by a column that says which rows "
-            "belong together, such as the patient."
+            f"{table} has no column {name!r} apart from the target. Give --groups the one that "
+            f"says which rows belong together, such as the patient: {_list(frame, target)}."
         )
+    labels = frame[name]
     if labels.isna().any():
         raise BayestreeError(
             f"{table}, row {labels.isna().idxmax()}, has no value for {name!r}. "
@@ -73,9 +71,14 @@ def _groups(frame: "pd.DataFrame", name: str, target: str, table: Path) -> "pd.S
     return labels
 
 
+def _list(frame: "pd.DataFrame", target: str) -> str:
+    names = [repr(name) for name in frame if name != target]
+    return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+
+
 def _shared_settings(settings: "pd.Series", table: Path) -> str:
     """Features computed in different ways cannot be learnt from together."""
-    distinct = settings.fillna("").drop_duplicates()
+    distinct = settings.astype(object).where(settings.notna(), "").drop_duplicates()
     if len(distinct) > 1:
         raise BayestreeError(
             f"{table}, rows {distinct.index[0]} and {distinct.index[1]}, differ in {_SETTINGS}: "

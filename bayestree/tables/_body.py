@@ -21,7 +21,7 @@ _FOOTER_ROWS = 10
 
 def find_body(grid: Grid, header: int, target: int | None) -> np.ndarray:
     """The positions of the data rows in `grid`. One note tells of every row that was skipped."""
-    below = np.arange(header + 1, len(grid.cells))
+    below = np.arange(header + 1, len(grid))
     repeats = _repeated_headers(grid, header, below)
     rows = np.setdiff1d(below, repeats)
     units = rows[: int(_starts_with_units(grid, rows))]
@@ -51,8 +51,8 @@ def _preview(grid: Grid, row: int) -> str:
 def _count_empty_rows(grid: Grid, first: int, last: int) -> int:
     """Gaps in the row numbers, less the lines taken by cells that hold line breaks."""
     gaps = np.diff(grid.numbers[first : last + 1]) - 1
-    for gap in np.flatnonzero(gaps) if grid.separator else ():
-        gaps[gap] -= "".join(grid.cells[first + gap].tolist()).count("\n")
+    for gap in np.flatnonzero(gaps).tolist() if grid.separator else ():
+        gaps[gap] -= "".join(grid.typed_row(first + gap)).count("\n")
     return int(gaps.sum())
 
 
@@ -61,8 +61,9 @@ def _repeated_headers(grid: Grid, header: int, rows: np.ndarray) -> np.ndarray:
     named = np.flatnonzero(grid.filled[header])
     if len(named) < 2:
         return rows[:0]
-    suspects = rows[(grid.cells[:, named[0]] == grid.cells[header, named[0]])[rows]]
-    return suspects[[grid.row(row) == grid.row(header) for row in suspects]]
+    names = grid.row(header)
+    suspects = rows[[cell == names[named[0]] for cell in grid.column(named[0], rows)]]
+    return suspects[[grid.row(row) == names for row in suspects]]
 
 
 def _starts_with_units(grid: Grid, rows: np.ndarray) -> bool:
@@ -74,7 +75,7 @@ def _starts_with_units(grid: Grid, rows: np.ndarray) -> bool:
         return False
     words = np.array([is_word(cell) for cell in cells])
     return (words & numeric_columns(grid, rows[1:])).sum() >= 2 and not any(
-        cells[column] in grid.column(column, rows[1:]) for column in np.flatnonzero(words)
+        cells[column] in grid.column(column, rows[1:]) for column in np.flatnonzero(words).tolist()
     )
 
 
@@ -100,12 +101,7 @@ def _is_summary(grid: Grid, row: int, above: np.ndarray) -> bool:
     first = int(np.argmax(grid.filled[row]))
     if not _SUMMARY.fullmatch(cells[first]) or any(map(is_word, cells[first + 1 :])):
         return False
-    earlier = grid.column(first, above)
-    # Where labels repeat, a last one such as "average" in a full row may be a rare label.
-    may_be_label = len(set(earlier)) < len(earlier) and not any(map(is_number, earlier))
-    is_total = "total" in cells[first].lower() and _is_sum(grid, row, above)
-    is_full = grid.filled[row].sum() >= grid.filled[above[-1]].sum()
-    return cells[first] not in earlier and (is_total or not (may_be_label and is_full))
+    return cells[first] not in grid.column(first, above)
 
 
 def _is_remark(grid: Grid, row: int, above: np.ndarray) -> bool:
@@ -122,18 +118,17 @@ def _is_remark(grid: Grid, row: int, above: np.ndarray) -> bool:
 def _is_detached(grid: Grid, row: int, above: np.ndarray, target: int | None) -> bool:
     """A mostly empty row after a gap, with neither a target nor a value in the first column."""
     usual = grid.filled[above[:SAMPLE_ROWS]].mean(axis=0) > 0.5
-    keys = [np.argmax(usual)] if target is None else [np.argmax(usual), target]
+    first = int(np.argmax(usual))
+    keys = [first] if target is None else [first, target]
     if grid.filled[row, keys].any() or grid.filled[row].sum() > usual.sum() / 2:
         return False
-    last_case = above[grid.filled[above, keys[0]]][-1:]
+    last_case = above[grid.filled[above, first]][-1:]
     return any(_count_empty_rows(grid, case, row) for case in last_case)
 
 
 def _is_sum(grid: Grid, row: int, above: np.ndarray) -> bool:
     """A row in which every number is the sum of its column, too often to be chance."""
     cells, telling = grid.row(row), 0
-    if any(is_word(cell) and not _SUMMARY.fullmatch(cell) for cell in cells):
-        return False
     for column, cell in enumerate(cells):
         if is_number(cell):
             total = float(standardize(cell, "."))
@@ -141,7 +136,7 @@ def _is_sum(grid: Grid, row: int, above: np.ndarray) -> bool:
             terms = [float(standardize(number, ".")) for number in numbers]
             if not math.isclose(total, sum(terms), rel_tol=1e-4):
                 return False
-            telling += np.count_nonzero(terms) >= 3 and abs(total) > max(map(abs, terms))
+            telling += sum(map(bool, terms)) >= 3 and abs(total) > max(map(abs, terms))
     return telling >= 2
 
 

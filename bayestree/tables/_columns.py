@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,25 @@ from bayestree._errors import BayestreeError, warn
 from bayestree.tables import _numbers
 from bayestree.tables._grid import Grid
 from bayestree.tables._names import label_key
+from bayestree.tables._plain import read_plain
 from bayestree.tables._wording import count, quote, quote_some, some
 from bayestree.tables._write import unescape
 
 Kind = Literal["infer", "target", "numeric", "ages", "categories", "text"]
 
-_PLAIN_CHARACTERS = str.maketrans("", "", "0123456789+-.eE")
+_ALWAYS_TEXT = ("text", "categories")
 _WITH_UNIT = re.compile(r"(.{0,40}?\d)\s?((?:[^\W\d_]|[%°/]){1,12})")
 _SURELY_AGE = re.compile(r"[2-5]\d *\+ *\d|\d\d to \d\d")
+_SAMPLE_CELLS = 40_000
 _TRUTH = {"false": "0", "true": "1"}
+
+
+class Column(NamedTuple):
+    position: int
+    name: str
+    kind: Kind
+    known: Sequence[str]
+    """The spellings that labels should take."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +45,21 @@ class ColumnReader:
     missing: frozenset[str]
     """The user's own words for a missing value, in lower case."""
 
-    def read(self, position: int, name: str, kind: Kind, known: Sequence[str] = ()) -> np.ndarray:
-        """An int64, float64 or object array. `known` has the spellings that labels should take."""
+    def read(self, columns: Sequence[Column]) -> dict[str, np.ndarray]:
+        """An int64, float64 or object array under each column's name."""
+        plain = self._read_plain([c.position for c in columns if c.kind not in _ALWAYS_TEXT])
+        return {
+            c.name: self._without_codes(
+                plain[c.position] if c.position in plain else self._read_cells(*c)
+            )
+            for c in columns
+        }
+
+    def _read_cells(self, position: int, name: str, kind: Kind, known: Sequence[str]) -> np.ndarray:
         cells = self.grid.column(position, self.rows)
         if self.missing:
             cells = ["" if cell.lower() in self.missing else cell for cell in cells]
-        if kind not in ("text", "categories"):
+        if kind not in _ALWAYS_TEXT:
             values = self._read_numbers(cells, name, kind)
             if values is not None:
                 return values
@@ -50,11 +69,29 @@ class ColumnReader:
             labels = {cell: merged.get(label, label) for cell, label in labels.items()}
         return np.array([labels[cell] or np.nan for cell in cells], dtype=object)
 
+    def _read_plain(self, positions: list[int]) -> dict[int, np.ndarray]:
+        """The columns of plain numbers whose decimal mark is beyond doubt."""
+        marks = {self.decimal} if self.decimal else self._table_marks
+        mark = "," if marks == {","} else "."
+        settled = len(marks) == 1 or (not marks and self.grid.separator != ";")
+        return {
+            position: values
+            for position, values in read_plain(self.grid, self.rows, positions, mark).items()
+            if settled
+            or values.dtype == np.int64
+            or mark in _marks_in(self.grid.column(position, self._sample))
+        }
+
+    def _without_codes(self, values: np.ndarray) -> np.ndarray:
+        """The code -999 for a missing value also covers -999.0."""
+        if values.dtype == object:
+            return values
+        codes = filter(_numbers.is_number, self.missing)
+        coded = np.isin(values, [float(_numbers.standardize(code, ".")) for code in codes])
+        return np.where(coded, np.nan, values) if coded.any() else values
+
     def _read_numbers(self, cells: list[str], name: str, kind: Kind) -> np.ndarray | None:
         """The column's numbers, or None if it is a column of text."""
-        plain = _convert(cells) if not "".join(cells).translate(_PLAIN_CHARACTERS) else None
-        if plain is not None and self._find_decimal(cells, name) == ".":
-            return plain
         counts = Counter(cell for cell in cells if not _numbers.is_missing(cell))
         words = [cell for cell in counts if not _numbers.is_number(cell)]
         meanings = self._interpret(words, len(words) == len(counts), name, kind) if words else {}
@@ -86,12 +123,9 @@ class ColumnReader:
 
     def _find_decimal(self, cells: list[str], name: str) -> str:
         """The decimal mark for cells such as 1.234: the user's, the column's or the table's."""
-        marked = (cell for cell in cells if "." in cell or "," in cell)
-        if self.decimal or (first := next(marked, None)) is None:
-            return self.decimal or "."
-        if "," not in "".join(cells) and any(map(_numbers.decimal_mark, cells)):
-            return _marks_in([next(filter(_numbers.decimal_mark, cells))]).pop()
-        doubt = next(filter(_numbers.is_ambiguous, (first, *marked)), None)
+        if self.decimal:
+            return self.decimal
+        doubt = next(filter(_numbers.is_ambiguous, cells), None)
         own = _marks_in(cells)
         if doubt is None or len(own) == 1:
             return min(own, default=".")
@@ -110,13 +144,16 @@ class ColumnReader:
             "Say which mark is the decimal one, with --decimal . or --decimal ,"
         )
 
+    @property
+    def _sample(self) -> np.ndarray:
+        return self.rows[: max(_SAMPLE_CELLS // self.grid.filled.shape[1], 10)]
+
     @cached_property
     def _table_marks(self) -> set[str]:
         """The decimal marks that the table's columns of numbers show beyond doubt."""
-        marks, rows = set(), self.rows[:2000]
-        for row in rows:
-            marks |= _marks_in(self.grid.row(row))
-        return marks
+        columns = map(set, zip(*map(self.grid.row, self._sample), strict=True))
+        numeric = (cells for cells in columns if not any(map(_numbers.is_word, cells)))
+        return set().union(*map(_marks_in, numeric))
 
     def _merge(self, labels: Iterable[str], name: str, known: Sequence[str]) -> dict[str, str]:
         """Map labels that differ only in case or spaces to the known or the commonest spelling."""
@@ -144,6 +181,8 @@ class ColumnReader:
         others = f" (nor {quote_some(strays[1:], 3)})" if len(strays) > 1 else ""
         n_cells = sum(map(set(strays).__contains__, cells))
         fix = f"Correct {count(n_cells, 'cell')}, or give --missing {quote(strays[0])}"
+        if kind == "target" and _numbers.read_age(strays[0]) is not None:
+            fix = "If the column holds ages, give --age"
         if kind not in ("numeric", "ages"):
             fix += f"; if the column holds categories, give --text {quote(name)}"
         return BayestreeError(
@@ -159,22 +198,18 @@ class ColumnReader:
         warn(f"{self.grid.source}, column {quote(name)}: {what}.")
 
 
-def _convert(cells: list[str]) -> np.ndarray | None:
-    """Numbers in Python's spelling as int64 if they all fit, else as float64, else None."""
+def _convert(cells: list[str]) -> np.ndarray:
+    """Numbers in Python's spelling as int64 if they all fit, else as float64."""
     try:
         return np.fromiter(map(int, cells), np.int64, len(cells))
     except (ValueError, OverflowError):
-        pass
-    try:
         return np.array([float(cell) if cell else np.nan for cell in cells])
-    except ValueError:
-        return None
 
 
 def _as_label(cell: str) -> str:
     if cell.lower() in _numbers.MISSING_TEXT:
         return ""
-    return unicodedata.normalize("NFC", unescape(cell)).replace("\u00a0", " ")
+    return unicodedata.normalize("NFC", unescape(cell))
 
 
 def _marks_in(cells: Iterable[str]) -> set[str]:
@@ -182,9 +217,9 @@ def _marks_in(cells: Iterable[str]) -> set[str]:
 
 
 def _mostly_numbers(counts: Counter[str], words: list[str]) -> bool:
-    """Numbers fill half the cells, or are far more varied than the words ("not done") are."""
-    in_words = sum(counts[word] for word in words)
-    return 2 * in_words <= counts.total() or len(counts) - len(words) >= 5 * len(words)
+    """Numbers fill half the cells, or are more varied than the words ("not done") are."""
+    in_words, n_numbers = sum(counts[word] for word in words), len(counts) - len(words)
+    return 2 * in_words <= counts.total() or n_numbers > 5 * (len(words) - 1) + 1
 
 
 def _split_unit(words: list[str]) -> tuple[str, dict[str, str]]:

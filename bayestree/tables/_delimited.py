@@ -4,10 +4,11 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
 from bayestree._errors import BayestreeError
 from bayestree._limits import check_table_size
-from bayestree.tables._grid import Grid, build_grid
+from bayestree.tables._grid import END, Grid, build_grid
 from bayestree.tables._numbers import is_missing, is_number
 from bayestree.tables._wording import quote
 
@@ -25,15 +26,23 @@ def read_delimited(text: str, separator: str | None, source: str) -> Grid:
         text, separator = text[hint.end() :], separator or hint[1]
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
-    text = text.rstrip("\n")
-    check_table_size(text.count("\n"), 1, source)
-    lines = text.split("\n")
-    sample = _QUOTED.sub("_", "\n".join(lines[:_SAMPLE_LINES])).split("\n")
+    n_rows = text.rstrip("\n").count("\n")
+    check_table_size(n_rows, 1, source)
+    sample = _QUOTED.sub("_", "".join(islice(_lines(text), _SAMPLE_LINES))).split("\n")
     separator = _find_separator(sample) if separator is None else _check_separator(separator)
     if separator:
         widths = sorted(line.count(separator) + 1 for line in sample)
-        check_table_size(len(lines) - 1, widths[len(widths) // 2], source)
-    return build_grid(_split(lines, separator, source), source, separator)
+        check_table_size(n_rows, widths[len(widths) // 2], source)
+    return build_grid(_split(text, separator or END, source), source, separator)
+
+
+def _lines(text: str) -> Iterator[str]:
+    """One line at a time with its end, so that the text is never held twice."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start) + 1 or len(text)
+        yield text[start:stop]
+        start = stop
 
 
 def _check_separator(given: str) -> str:
@@ -60,18 +69,20 @@ def _find_separator(lines: list[str]) -> str | None:
     return best
 
 
-def _split(lines: list[str], separator: str | None, source: str) -> Iterator[tuple[int, list[str]]]:
+def _split(text: str, separator: str, source: str) -> Iterator[tuple[int, str]]:
     """Yield each row with the number of the line on which it starts."""
-    reader = csv.reader(
-        (line + "\n" for line in lines),
-        delimiter=separator or "\0",
-        skipinitialspace=True,
-        strict=True,
-    )
+    if '"' not in text and separator != " " and separator + " " not in text:
+        for number, line in enumerate(_lines(text), 1):
+            yield number, line.replace(separator, END).removesuffix("\n")
+        return
+    if separator != " " and '" ' in text:
+        # The csv module skips spaces before an opening quotation mark, but not after a closing one.
+        text = re.sub(rf'(?<![^\n{re.escape(separator)}]) *+("(?:[^"]|"")*+") *', r"\1", text)
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True)
     number = 1
     try:
         for cells in reader:
-            yield number, cells
+            yield number, END.join(cells)
             number = reader.line_num + 1
     except csv.Error as error:
         raise BayestreeError(

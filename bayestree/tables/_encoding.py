@@ -4,6 +4,7 @@ import codecs
 import re
 
 from bayestree._errors import BayestreeError, warn
+from bayestree.tables._grid import without_controls
 from bayestree.tables._wording import quote
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -17,6 +18,8 @@ _MARKS = {
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949")
 _NON_ASCII_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-~\x80-\xff]{0,40}")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+# Some record systems export these under the ending .xls.
+_MARKUP = re.compile(r"\ufeff?\s*<(\?xml|!doctype|html|table)\b", re.IGNORECASE)
 _SAMPLE_BYTES = 4096
 
 
@@ -40,8 +43,13 @@ def decode(data: bytes, encoding: str | None, source: str) -> str:
                 f"{source}, row {line}, is not text in the encoding {known}. {fix}"
             ) from None
         text = _decode_code_page(data, error.start, f"{source}, row {line},")
+    if _MARKUP.match(text):
+        raise BayestreeError(
+            f"{source} is a web page or XML. Open it in a spreadsheet program and save it as "
+            "xlsx or CSV."
+        )
     # Padding from fixed-width exports, marks left by joining files, and the DOS end of file.
-    return text.replace("\0", "").replace("\ufeff", "").removesuffix("\x1a")
+    return without_controls(text).replace("\ufeff", "").removesuffix("\x1a")
 
 
 def _unmarked_utf16(sample: bytes) -> str | None:

@@ -1,26 +1,35 @@
 """A file's cells as text, before anything is known of headers or types."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
-from numpy.dtypes import StringDType
 
 from bayestree._errors import BayestreeError
 from bayestree._limits import MAX_CELLS, check_table_size
 
-_BLOCK_ROWS = 256
+# ASCII's unit and record separators, which `str.strip` takes for spaces.
+END = "\x1f"
+ROW_END = "\x1e"
+
+_UNUSUAL_SPACE = re.compile(r"[^\S\0-\x7f]")
+_IS_INK = bytes(byte > 127 or not chr(byte).isspace() for byte in range(256))
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows of a text file or of one sheet, apart from those that are empty."""
+    """The rows of a text file or of one sheet, apart from those that are empty.
+
+    The cells share one buffer, because a Python string for each takes ten times the memory.
+    """
 
     source: str
     """What messages call it."""
-    cells: np.ndarray
-    """Strings, (rows, columns); short rows are padded with empty ones."""
+    data: bytes
+    """The cells in UTF-8, each followed by `END`. Short rows are padded with empty cells."""
+    bounds: np.ndarray
+    """Where each cell starts in `data`, and then where the row ends, (rows, columns + 1)."""
     filled: np.ndarray
     """Whether each cell holds more than spaces, (rows, columns)."""
     numbers: np.ndarray
@@ -30,33 +39,65 @@ class Grid:
     separator: str | None
     """None for a sheet or a file of one column."""
 
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def typed_row(self, position: int) -> list[str]:
+        """A row's cells with the spaces around them."""
+        start, stop = self.bounds[position, [0, -1]]
+        return self.data[start : stop - 1].decode().split(END)
+
     def row(self, position: int) -> list[str]:
-        return [cell.strip() for cell in self.cells[position].tolist()]
+        return [cell.strip() for cell in self.typed_row(position)]
 
     def column(self, position: int, rows: np.ndarray) -> list[str]:
-        cells = self.cells[:, position].tolist()
-        return [cells[row].strip() for row in rows.tolist()]
+        starts, stops = self.bounds[rows, position : position + 2].T.tolist()
+        spans = zip(starts, stops, strict=True)
+        return [self.data[start : stop - 1].decode().strip() for start, stop in spans]
+
+    def joined(self, rows: np.ndarray) -> bytes:
+        """The rows in UTF-8, each followed by `ROW_END`."""
+        spans = zip(self.bounds[rows, 0].tolist(), self.bounds[rows, -1].tolist(), strict=True)
+        return ROW_END.encode().join([*(self.data[start:stop] for start, stop in spans), b""])
 
 
-def build_grid(
-    rows: Iterable[tuple[int, Sequence[str]]], source: str, separator: str | None = None
-) -> Grid:
-    """Pack numbered rows a block at a time, which takes half the memory of Python strings."""
-    remaining = (row for row in rows if any(map(str.strip, row[1])))
-    blocks, numbers, lengths, width = [], [], [], 0
-    while block := list(islice(remaining, _BLOCK_ROWS)):
-        numbers += [number for number, _ in block]
-        lengths += [len(cells) for _, cells in block]
-        width = max(width, *lengths[-len(block) :])
-        check_table_size(len(numbers) - 1, width, source)
-        padded = [[*cells, *[""] * (width - len(cells))] for _, cells in block]
-        blocks.append(np.array(padded, dtype=StringDType()))
-    cells = np.zeros((len(numbers), width), dtype=StringDType(), order="F")
-    for start in reversed(range(0, len(numbers), _BLOCK_ROWS)):
-        packed = blocks.pop()
-        cells[start : start + len(packed), : packed.shape[1]] = packed
-    filled = (cells != "") & ~np.strings.isspace(cells)
-    return Grid(source, cells, filled, np.array(numbers), np.array(lengths), separator)
+def without_controls(text: str) -> str:
+    """Clear users' text of the characters that mark the ends of cells and rows."""
+    return text.replace("\0", "").replace(END, " ").replace(ROW_END, " ")
+
+
+def build_grid(rows: Iterable[tuple[int, str]], source: str, separator: str | None = None) -> Grid:
+    """Pack numbered rows, each with `END` between its cells."""
+    data, numbers, lengths = _pack(rows, source)
+    shape = len(numbers), max(lengths, default=0)
+    ends = np.flatnonzero(np.frombuffer(data, "u1") == ord(END)).reshape(shape)
+    bounds = np.zeros((shape[0], shape[1] + 1), dtype=np.int64)
+    np.add(ends, 1, out=bounds[:, 1:])
+    bounds[1:, 0] = bounds[:-1, -1]
+    del ends
+    ink = np.frombuffer(data.translate(_IS_INK), bool)
+    filled = np.logical_or.reduceat(ink, bounds[:, :-1].ravel()).reshape(shape)
+    return Grid(source, data, bounds, filled, np.array(numbers), np.array(lengths), separator)
+
+
+def _pack(rows: Iterable[tuple[int, str]], source: str) -> tuple[bytes, list[int], list[int]]:
+    lines: list[bytes] = []
+    numbers, lengths, width = [], [], 0
+    for number, line in rows:
+        if not line.isascii():
+            line = _UNUSUAL_SPACE.sub(" ", line).replace("\u200b", "").replace("\ufeff", "")
+        if line and not line.isspace():
+            length = line.count(END) + 1
+            if length > width or len(lines) % 100 == 0:
+                width = max(width, length)
+                check_table_size(len(lines), width, source)
+            lines.append(line.encode(errors="replace"))
+            numbers.append(number)
+            lengths.append(length)
+    check_table_size(len(lines) - 1, width, source)
+    for position, length in enumerate(lengths):
+        lines[position] += END.encode() * (width - length)
+    return END.encode().join([*lines, b""]), numbers, lengths
 
 
 def check_bytes(count: int, source: str) -> None:

@@ -23,7 +23,7 @@ def find_header(grid: Grid, header_row: int | None) -> int:
         return int(np.searchsorted(grid.numbers, header_row))
     widths = grid.filled[:SAMPLE_ROWS].sum(axis=1)
     # The corner may be blank above a column of row names.
-    widths += ~grid.filled[:SAMPLE_ROWS, 0] & (widths > 1)
+    widths += ~grid.filled[:SAMPLE_ROWS, 0] & ((widths > 1) | (grid.filled.shape[1] == 2))
     best = int(np.argmax(widths > np.median(widths) / 2))
     for row in range(best + 1, len(widths) - 1):
         if _is_better_header(grid, row, best):
@@ -32,7 +32,10 @@ def find_header(grid: Grid, header_row: int | None) -> int:
 
 
 def _is_better_header(grid: Grid, row: int, best: int) -> bool:
-    """Whether `row` is words above numbers, and has more names than every row from `best` on."""
+    """Whether `row` is words above numbers, and has more names than every row from `best` on.
+
+    Comment lines do not compete.
+    """
     cells = grid.row(row)
     if not all(map(is_word, filter(None, cells))):
         return False
@@ -40,6 +43,8 @@ def _is_better_header(grid: Grid, row: int, best: int) -> bool:
     after_gap = grid.numbers[row] - grid.numbers[row - 1] > 1
     for earlier in range(best, row):
         others = [cell for cell in grid.row(earlier) if cell]
+        if others[0].startswith(("# ", "##")):
+            continue
         is_data = earlier > best and len(others) >= names and any(map(is_number, others))
         if is_data or len(set(others)) >= names + after_gap:
             return False
@@ -48,7 +53,7 @@ def _is_better_header(grid: Grid, row: int, best: int) -> bool:
 
 def numeric_columns(grid: Grid, rows: np.ndarray) -> np.ndarray:
     """Whether each column has more numbers than words in the first of `rows`."""
-    balance = np.zeros(grid.cells.shape[1], dtype=int)
+    balance = np.zeros(grid.filled.shape[1], dtype=int)
     for row in rows[:SAMPLE_ROWS]:
         balance += [is_number(cell) - is_word(cell) for cell in grid.row(row)]
     return balance > 0
@@ -57,7 +62,7 @@ def numeric_columns(grid: Grid, rows: np.ndarray) -> np.ndarray:
 def refuse_data_as_header(grid: Grid, header: int, wanted: Sequence[str]) -> None:
     """Stop if the header reads like the rows below it, unless it has a name that was asked for."""
     cells = grid.row(header)
-    below = np.arange(header + 1, len(grid.cells))
+    below = np.arange(header + 1, len(grid))
     over_numbers = [cells[column] for column in np.flatnonzero(numeric_columns(grid, below))]
     numbers = list(filter(is_number, over_numbers))
     if not numbers or any(map(is_word, over_numbers)):

@@ -12,8 +12,8 @@ from bayestree.tables._wording import quote, quote_some, some
 
 
 def label_key(label: str) -> str:
-    """What is left of a label without case and spaces."""
-    return "".join(unicodedata.normalize("NFC", label).casefold().split())
+    """What is left of a label without case, spaces, full-width forms and a closing full stop."""
+    return "".join(unicodedata.normalize("NFKC", label).casefold().split()).removesuffix(".")
 
 
 def name_key(name: str) -> str:

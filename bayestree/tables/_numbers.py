@@ -1,4 +1,4 @@
-"""What one cell says: nothing, a number or an age."""
+"""What a cell says: nothing, a number or an age."""
 
 import re
 
@@ -10,7 +10,7 @@ MISSING_TEXT = frozenset(
 DASHES = frozenset({"-", "--", "---", "–", "—", "−", "."})
 _MISSING = MISSING_TEXT | DASHES
 
-_SPACES = " \u00a0\u202f\u2009'’"
+_SPACES = " '’"
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:

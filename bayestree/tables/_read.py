@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,12 @@ import pandas as pd
 from bayestree._errors import BayestreeError, warn
 from bayestree._files import PathLike
 from bayestree.tables._body import find_body
-from bayestree.tables._columns import ColumnReader
+from bayestree.tables._columns import Column, ColumnReader
 from bayestree.tables._delimited import read_delimited
 from bayestree.tables._encoding import decode
 from bayestree.tables._grid import Grid, check_bytes
 from bayestree.tables._header import find_header, refuse_data_as_header
-from bayestree.tables._numbers import DASHES, MISSING_TEXT
+from bayestree.tables._numbers import DASHES
 from bayestree.tables._selection import Request, select_columns
 from bayestree.tables._wording import count, name_rows, quote, quote_some
 from bayestree.tables._workbook import is_workbook, read_sheet
@@ -65,7 +66,8 @@ def read_table(
         so that a fault in a column that is not needed stops nothing.
     columns, drop : sequence of str, optional
         The columns to read, in this order, and those to leave out. An entry may list several
-        names with commas between them, here and in `text`.
+        names with commas between them, here and in `text`. A second column "a" is called "a.1",
+        unless `columns` (or else `numeric`) lists "a" straight after that column's left neighbour.
     keep : sequence of str
         Columns to read whatever `columns` and `drop` say, as the target is.
     missing : sequence of str
@@ -108,8 +110,10 @@ def read_table(
         wanted = request.names if target is None else [target]
         grid = read_sheet(data, sheet, wanted, header_row, source)
     else:
-        grid = read_delimited(decode(data, encoding, source), separator, source)
-    del data
+        characters = decode(data, encoding, source)
+        del data
+        grid = read_delimited(characters, separator, source)
+        del characters
     absent = frozenset(word.strip().lower() for word in _as_list(missing))
     return _read_grid(grid, request, header_row, decimal, absent)
 
@@ -140,7 +144,7 @@ def _read_bytes(path: PathLike) -> bytes:
 def _read_grid(
     grid: Grid, request: Request, header_row: int | None, decimal: str | None, missing: frozenset
 ) -> pd.DataFrame:
-    if not len(grid.cells):
+    if not len(grid):
         raise BayestreeError(f"{grid.source} is empty.")
     header = find_header(grid, header_row)
     if header_row is None:
@@ -148,32 +152,34 @@ def _read_grid(
     chosen = select_columns(grid, header, request)
     target = next((column for column in chosen if column.name == request.target), None)
     rows = find_body(grid, header, target.position if target else None)
-    if target:
-        rows = _rows_with_target(grid, rows, target.position, target.name, missing)
     reader = ColumnReader(grid, rows, decimal, missing)
-    values = {column.name: reader.read(*column) for column in chosen}
+    values = {}
     if target:
-        values[target.name] = _whole_if_possible(values[target.name])
-    return pd.DataFrame(values, index=pd.Index(grid.numbers[rows], name="row"))
+        labels = reader.read([target])[target.name]
+        labelled = _find_labelled(grid, rows, target, labels)
+        values[target.name] = _whole_if_possible(labels[labelled])
+        reader = replace(reader, rows=rows[labelled])
+    values |= reader.read([column for column in chosen if column is not target])
+    index = pd.Index(grid.numbers[reader.rows], name="row")
+    return pd.DataFrame({column.name: values[column.name] for column in chosen}, index=index)
 
 
-def _rows_with_target(
-    grid: Grid, rows: np.ndarray, position: int, name: str, missing: frozenset[str]
-) -> np.ndarray:
-    cells = grid.column(position, rows)
-    dash_is_label = any(cell.startswith("+") for cell in cells)
-    absent = missing | MISSING_TEXT | (frozenset() if dash_is_label else DASHES)
-    lacking = np.array([cell.lower() in absent for cell in cells])
+def _find_labelled(grid: Grid, rows: np.ndarray, target: Column, labels: np.ndarray) -> np.ndarray:
+    """Whether each row has a target, with a note on those that lack one."""
+    lacking = pd.isna(labels)
+    # Beside "+", a dash is a result.
+    if labels.dtype == object and not any(label[0] == "+" for label in labels[~lacking]):
+        lacking |= [label in DASHES for label in labels]
     if lacking.all():
-        raise BayestreeError(f"{grid.source} has no values in column {quote(name)}.")
+        raise BayestreeError(f"{grid.source} has no values in column {quote(target.name)}.")
     if lacking.any():
-        marks = sorted({cell for cell in cells if cell and cell.lower() in absent})
+        marks = sorted(set(grid.column(target.position, rows[lacking])) - {""})
         warn(
             f"{grid.source}: left out {count(lacking.sum(), 'row')} without a value for "
-            f"{quote(name)} ({name_rows(grid.numbers[rows[lacking]])})."
+            f"{quote(target.name)} ({name_rows(grid.numbers[rows[lacking]])})."
             + (f" {quote_some(marks)} counts as no value." if marks else "")
         )
-    return rows[~lacking]
+    return ~lacking
 
 
 def _whole_if_possible(labels: np.ndarray) -> np.ndarray:

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from bayestree._errors import BayestreeError, warn
-from bayestree.tables._columns import Kind
+from bayestree.tables._columns import Column, Kind
 from bayestree.tables._grid import Grid
 from bayestree.tables._header import SAMPLE_ROWS, column_names
 from bayestree.tables._names import locate, name_key, note_respelling, require, split_lists
@@ -39,13 +39,6 @@ class Request:
         return [*self.targets, *self.keep, *typed, *self.columns, *self.text]
 
 
-class Column(NamedTuple):
-    position: int
-    name: str
-    kind: Kind
-    known: Sequence[str]
-
-
 def select_columns(grid: Grid, header: int, request: Request) -> list[Column]:
     """Match the request to the header, with a note on every name that was not taken as it is."""
     names, repeated = column_names(grid.row(header))
@@ -57,6 +50,7 @@ def select_columns(grid: Grid, header: int, request: Request) -> list[Column]:
         drop=split_lists(request.drop, present),
         text=split_lists(request.text, present),
     )
+    _prefer_neighbours(present, repeated, request)
     found = _locate_all(request, present, grid.source)
     needed = [*request.targets, *request.columns, *request.drop]
     require(needed, found, present, grid.source, _header_hint(grid, header, needed, found))
@@ -65,11 +59,13 @@ def select_columns(grid: Grid, header: int, request: Request) -> list[Column]:
     if not order:
         raise BayestreeError(f"{grid.source} has no columns left after --drop.")
     spelling = {found[name]: name for name in reversed(request.names) if name in found}
-    typed = [grid.cells[header, position] for position in named]
+    cells = grid.typed_row(header)
+    typed = [cells[position] for position in named]
     padded = {i for i in order if typed[i] != typed[i].strip()}
     actual = {spelling.get(i, present[i]): typed[i] if i in padded else present[i] for i in order}
     note_respelling(actual, grid.source)
-    _note_repeats(repeated, {present[index] for index in order}, grid.source)
+    numbers = {name: position + 1 for name, position in zip(present, named, strict=True)}
+    _note_repeats(repeated, numbers, {present[index] for index in order}, grid.source)
     if not request.columns:
         _note_nameless(grid, header)
 
@@ -85,6 +81,22 @@ def select_columns(grid: Grid, header: int, request: Request) -> list[Column]:
         )
         for index in order
     ]
+
+
+def _prefer_neighbours(present: list[str], repeated: dict[str, str], request: Request) -> None:
+    """Give a repeated name to the copy that directly follows the name listed before it.
+
+    A sheet may hold a block of raw values and a block of derived ones under the same names. A
+    list that runs along one block means that block.
+    """
+    asked = {name_key(name) for name in (*request.names, *request.drop)}
+    listed = set(pairwise(map(name_key, request.columns or request.numeric)))
+    for index, name in enumerate(present):
+        if name not in repeated or name_key(name) in asked:
+            continue
+        if (name_key(present[index - 1]), name_key(repeated[name])) in listed:
+            first = present.index(repeated[name])
+            present[first], present[index] = name, repeated[name]
 
 
 def _locate_all(request: Request, present: list[str], source: str) -> dict[str, int]:
@@ -124,27 +136,29 @@ def _kinds(request: Request, found: dict[str, int], present: list[str]) -> dict[
 def _header_hint(grid: Grid, header: int, needed: list[str], found: dict[str, int]) -> str:
     """Point to another row near the top that has the missing names."""
     lost = {name_key(name) for name in needed if name not in found}
-    for row in range(min(len(grid.cells), SAMPLE_ROWS) if lost else 0):
+    for row in range(min(len(grid), SAMPLE_ROWS) if lost else 0):
         if row != header and lost <= set(map(name_key, grid.row(row))):
             number = grid.numbers[row]
             return f" If the column names are in row {number}, give --header-row {number}."
-    return ""
+    return " If that is several names, give --separator." if grid.filled.shape[1] == 1 else ""
 
 
-def _note_repeats(repeated: dict[str, str], used: set[str], source: str) -> None:
+def _note_repeats(
+    repeated: dict[str, str], numbers: dict[str, int], used: set[str], source: str
+) -> None:
     pairs = [
-        f"{quote(old)} is the first and {quote(new)} a later one"
+        f"{quote(old)} is column {numbers[old]} and {quote(new)} column {numbers[new]}"
         for new, old in repeated.items()
-        if old in used
+        if old in used or new in used
     ]
     if pairs:
         warn(f"{source} repeats column names: {some(pairs, 8)}. Choose with --columns or --drop.")
 
 
 def _note_nameless(grid: Grid, header: int) -> None:
-    nameless = ~grid.filled[header]
-    has_values = grid.filled[header:].any(axis=0)
-    if n_empty := int(np.sum((nameless & ~has_values)[: grid.lengths[header]])):
+    filled = grid.filled[header:, : grid.lengths[header]]
+    nameless, has_values = ~filled[0], filled.any(axis=0)
+    if n_empty := int(np.sum(nameless & ~has_values)):
         warn(f"{grid.source}: skipped {count(n_empty, 'empty column')}.")
     if lost := (np.flatnonzero(nameless & has_values) + 1).tolist():
         warn(

@@ -8,7 +8,8 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from bayestree._errors import BayestreeError
 from bayestree._limits import check_table_size
-from bayestree.tables._grid import Grid, build_grid
+from bayestree.tables._archive import check_archive
+from bayestree.tables._grid import END, Grid, build_grid, without_controls
 from bayestree.tables._header import find_header
 from bayestree.tables._names import name_key
 from bayestree.tables._numbers import write_unambiguously
@@ -27,12 +28,14 @@ def read_sheet(
 ) -> Grid:
     """Read `sheet`, or else the one sheet whose header has the most of the `wanted` names."""
     with _explaining_failure(source):
+        if data.startswith(_ZIP):
+            check_archive(data, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
     if sheet is not None:
         return _load(book, _find_sheet([entry.name for entry in sheets], sheet, source), source)
     visible = [entry.name for entry in sheets if entry.visible == SheetVisibleEnum.Visible]
-    grids = {name: grid for name in visible if len((grid := _load(book, name, source)).cells)}
+    grids = {name: grid for name in visible if len(grid := _load(book, name, source))}
     if not grids:
         raise BayestreeError(f"{source} is empty.")
     found = {name: _count_names(grid, wanted, header_row) for name, grid in grids.items()}
@@ -52,12 +55,12 @@ def _explaining_failure(source: str) -> Iterator[None]:
         yield
     except PasswordError:
         raise BayestreeError(f"{source} has a password. Save a copy without one.") from None
-    except (BayestreeError, KeyboardInterrupt, SystemExit, MemoryError):
+    except (BayestreeError, Warning, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # A panic in the Rust reader is not an Exception.
         raise BayestreeError(
-            f"{source} is damaged or is not an xlsx, xls or ods workbook ({quote(error)}). "
-            "Open it in a spreadsheet program and save it again."
+            f"{source} is damaged, is too large or is not an xlsx, xls or ods workbook "
+            f"({quote(error)}). Open it in a spreadsheet program and save it again."
         ) from None
 
 
@@ -89,10 +92,14 @@ def _load(book: CalamineWorkbook, name: str, source: str) -> Grid:
         last_row, last_column = sheet.end or (0, 0)
         check_table_size(last_row, last_column + 1, source)
         rows = sheet.to_python(skip_empty_area=False)
-    return build_grid(enumerate(([*map(_as_text, row)] for row in rows), 1), source)
+        # A cell merged down several rows, such as a patient's, holds for each of them.
+        for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+            for row in rows[top + 1 : bottom + 1] if left <= last_column else ():
+                row[left] = rows[top][left]
+    return build_grid(enumerate((END.join(map(_as_text, row)) for row in rows), 1), source)
 
 
 def _as_text(value: object) -> str:
     if isinstance(value, float):
         return write_unambiguously(value)
-    return str(value).upper() if isinstance(value, bool) else str(value)
+    return str(value).upper() if isinstance(value, bool) else without_controls(str(value))
