@@ -1,0 +1,161 @@
+"""A model of each rater's confusions, after Dawid and Skene."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import softmax
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from bayestree._errors import BayestreeError, warn
+from bayestree.bayes._grades import find_label, read_ratings
+from bayestree.bayes._sampling import import_pymc, sample
+from bayestree.tables._wording import quote_some
+
+_EM_STEPS = 50
+_LABEL_DRAWS = 200
+
+
+class RaterModel(BaseEstimator):
+    """Each row has one true class, which each rater reports with confusions of their own.
+
+    The raters are taken to err independently of each other, given the true class, and the rows
+    to be independent. It takes three raters to learn the confusions from the ratings alone.
+
+    Parameters
+    ----------
+    pooled : bool
+        Whether all raters share one confusion matrix. Use it when a column is not one person.
+    not_gradable : label, optional
+        A code, such as 999, that counts as no label.
+    prior_accuracy : float
+        How often a rater is expected to be right, before seeing the ratings. The prior weighs as
+        much as two ratings for each class, in each row of a confusion matrix.
+    n_draws, n_tune, n_chains : int
+        Kept draws and tuning steps of each NUTS chain, and the number of chains.
+    random_state : int or None
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (classes,)
+    confusions_ : xarray.DataArray (rater, true, given)
+        The posterior mean probability that a rater gives a label to a row of a true class.
+    prevalence_ : Series
+        The posterior mean share of each true class.
+    posterior_ : xarray.Dataset
+        Draws of `prevalence` and `confusion`, with the attributes `max_rhat`, `min_ess` and
+        `divergences`.
+    """
+
+    def __init__(
+        self,
+        *,
+        pooled: bool = False,
+        not_gradable: Any = None,
+        prior_accuracy: float = 0.7,
+        n_draws: int = 500,
+        n_tune: int = 500,
+        n_chains: int = 2,
+        random_state: int | None = None,
+    ) -> None:
+        self.pooled = pooled
+        self.not_gradable = not_gradable
+        self.prior_accuracy = prior_accuracy
+        self.n_draws = n_draws
+        self.n_tune = n_tune
+        self.n_chains = n_chains
+        self.random_state = random_state
+
+    def fit(self, ratings: Any) -> Self:
+        """Sample the posterior, from labels of shape (rows, raters), which may have gaps."""
+        given = read_ratings(ratings, self.not_gradable)
+        n_classes, most = len(given.classes), (given.codes >= 0).sum(axis=1).max()
+        if n_classes < 2 or most < 2:
+            raise BayestreeError("The rater model needs two classes, and rows with two ratings.")
+        if not 1 / n_classes < self.prior_accuracy < 1:
+            raise BayestreeError(
+                f"prior_accuracy must be above chance, {1 / n_classes:.2g}, and below 1; "
+                f"got {self.prior_accuracy!r}."
+            )
+        if most == 2:
+            warn("Two raters cannot show which of them errs, so the confusions lean on the prior.")
+        self.classes_, self.raters_ = given.classes, given.raters
+        patterns, repeats = np.unique(self._tally(given.codes), axis=0, return_counts=True)
+        wrong = (1 - self.prior_accuracy) / (n_classes - 1)
+        prior = 2 * n_classes * np.where(np.eye(n_classes), self.prior_accuracy, wrong)
+        self.posterior_ = sample(
+            self._model(patterns, repeats, prior),
+            name="rater model",
+            n_draws=self.n_draws,
+            n_tune=self.n_tune,
+            n_chains=self.n_chains,
+            random_state=self.random_state,
+            init="adapt_diag",
+            initvals=_start(patterns, repeats, prior),
+        )
+        means = self.posterior_.mean(("chain", "draw"))
+        self.confusions_, self.prevalence_ = means["confusion"], means["prevalence"].to_series()
+        return self
+
+    def predict_proba(self, ratings: Any) -> NDArray:
+        """Soft labels (rows, classes): the probability of each true class, given the ratings."""
+        check_is_fitted(self)
+        patterns, rows = np.unique(self._tally(self._codes(ratings)), axis=0, return_inverse=True)
+        draws = self.posterior_.stack(sample=("chain", "draw")).transpose("sample", ...)
+        draws = draws.isel(sample=slice(None, None, max(1, draws.sizes["sample"] // _LABEL_DRAWS)))
+        pairs = zip(draws["prevalence"].values, draws["confusion"].values, strict=True)
+        total = sum(_true_class(patterns, *pair) for pair in pairs)
+        return np.asarray(total)[rows.ravel()] / draws.sizes["sample"]
+
+    def _codes(self, ratings: Any) -> NDArray:
+        given = read_ratings(ratings, self.not_gradable)
+        if not self.pooled and set(given.raters) != set(self.raters_):
+            raise BayestreeError(
+                f"The raters must be {quote_some(self.raters_)}; got {quote_some(given.raters)}."
+            )
+        known = [find_label(label, self.classes_) for label in given.classes.tolist()]
+        if None in known:
+            unseen = given.classes[[position is None for position in known]]
+            raise BayestreeError(f"The rater model has never seen the label {quote_some(unseen)}.")
+        order = slice(None) if self.pooled else [given.raters.index(name) for name in self.raters_]
+        return np.array([*known, -1])[given.codes[:, order]]
+
+    def _tally(self, codes: NDArray) -> NDArray:
+        """How often each rater gave each label, of shape (rows, raters, classes)."""
+        given = codes[:, :, None] == np.arange(len(self.classes_))
+        return given.sum(axis=1, keepdims=True) if self.pooled else given.astype(np.int8)
+
+    def _model(self, patterns: NDArray, repeats: NDArray, prior: NDArray) -> Any:
+        """The true classes are summed out, and rows that were rated alike are counted once."""
+        pm, classes = import_pymc(), self.classes_.tolist()
+        raters = ["all"] if self.pooled else self.raters_
+        with pm.Model(coords={"rater": raters, "true": classes, "given": classes}) as model:
+            prevalence = pm.Dirichlet("prevalence", np.ones(len(classes)), dims="true")
+            confusion = pm.Dirichlet(
+                "confusion", np.tile(prior, (len(raters), 1, 1)), dims=("rater", "true", "given")
+            )
+            log_given = pm.math.log(confusion).transpose(0, 2, 1).reshape((-1, len(classes)))
+            counts = patterns.reshape(len(patterns), -1).astype(float)
+            joint = pm.math.log(prevalence) + pm.math.dot(counts, log_given)
+            pm.Potential("ratings", (repeats * pm.math.logsumexp(joint, axis=1)).sum())
+        return model
+
+
+def _true_class(patterns: NDArray, prevalence: NDArray, confusion: NDArray) -> NDArray:
+    """Bayes' rule, for each pattern of ratings."""
+    evidence = np.tensordot(patterns, np.log(confusion), axes=([1, 2], [0, 2]))
+    return softmax(np.log(prevalence) + evidence, axis=1)
+
+
+def _start(patterns: NDArray, repeats: NDArray, prior: NDArray) -> dict[str, NDArray]:
+    """Climb from the raters' votes by EM, so that no chain starts with the classes swapped."""
+    votes = patterns.sum(axis=1) + 1e-3
+    belief = votes / votes.sum(axis=1, keepdims=True)
+    for _ in range(_EM_STEPS):
+        members = belief * repeats[:, None]
+        prevalence = (members.sum(axis=0) + 1) / (members.sum() + len(prior))
+        confusion = np.einsum("pt,prg->rtg", members, patterns) + prior
+        confusion /= confusion.sum(axis=2, keepdims=True)
+        belief = _true_class(patterns, prevalence, confusion)
+    return {"prevalence": prevalence, "confusion": confusion}

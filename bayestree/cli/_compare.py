@@ -1,0 +1,111 @@
+"""`bayestree compare`: cross-validate the Bayesian trees beside the usual models."""
+
+import json as json_format
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from bayestree import BayestreeError
+from bayestree._files import check_writable
+from bayestree.cli._compute import LOCAL, ComputeOptions
+from bayestree.cli._labels import UNSET, LabelOptions
+from bayestree.cli._table_options import PLAIN, TableOptions
+
+
+@Parameter(name="*", group="Protocol")
+@dataclass(frozen=True, kw_only=True)
+class ProtocolOptions:
+    protocol: Literal["kfold", "holdout", "leave-one-out"] = "kfold"
+    """How to split. With --groups, each keeps subjects apart, and leave-one-out leaves out one."""
+
+    folds: int = 5
+    """The number of folds of kfold."""
+
+    repeats: int | None = None
+    """How often to split afresh. By default 1 for kfold and 10 for holdout."""
+
+    test_share: float = 0.3
+    """The share of rows, or of groups, that holdout tests on."""
+
+    rebalance: Literal["weights", "smote"] | None = None
+    """Even out the classes of the training rows."""
+
+    select: str | None = None
+    """Choose features in each fold: threshold-1.1, top-20%, top-7, stepwise or stepwise-grade."""
+
+    seed: int = 0
+    """The seed of the splits and the models."""
+
+
+_KFOLD = ProtocolOptions()
+
+
+def command(
+    table: Path,
+    /,
+    *,
+    target: str | None = None,
+    models: str = "bayestree,rf,svm",
+    drop: tuple[str, ...] | None = None,
+    groups: str | None = None,
+    age: bool = False,
+    json: bool = False,
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    design: ProtocolOptions = _KFOLD,
+    grades: LabelOptions = UNSET,
+    options: TableOptions = PLAIN,
+    compute: ComputeOptions = LOCAL,
+) -> None:
+    """Cross-validate the Bayesian trees beside forests, SVMs and other models.
+
+    Parameters
+    ----------
+    table
+        A CSV file or a workbook.
+    target
+        The column to predict.
+    models
+        With commas between them: bayestree, bayestree-oblique, bayestree-published, rf, svm,
+        svm-linear, boosting, cart; for classes rf-weighted, rf-smote, mlp, logistic, lda, qda; for
+        ages ordinal. Parameters follow colons, as in rf:n_estimators=50.
+    drop
+        Columns that are not features.
+    groups
+        The column that names each row's subject, whose rows then stay on one side of every split.
+    age
+        The target is an age, so compare regressors.
+    json
+        Print every metric, by fold and with intervals, as JSON.
+    output
+        Also write an HTML report to this file.
+    """
+    from bayestree.evaluation import compare
+
+    if output is not None:
+        check_writable(output)
+        if output.exists() and table.exists() and output.samefile(table):
+            raise BayestreeError(f"The report would replace the table {table}. Give another name.")
+    data = grades.read(table, options, target=target, drop=drop or (), groups=groups, age=age)
+    with compute.backend():
+        result = compare(
+            **data,
+            models=models,
+            age=age,
+            protocol=design.protocol,
+            n_folds=design.folds,
+            n_repeats=design.repeats,
+            test_share=design.test_share,
+            rebalance=design.rebalance,
+            select=design.select,
+            n_jobs=compute.jobs,
+            random_state=design.seed,
+        )
+    print(json_format.dumps(result.to_dict(), indent=2, allow_nan=False) if json else result)
+    if output is not None:
+        from bayestree.plots._comparison_report import write_comparison
+
+        write_comparison(result, output, f"Models for {target or 'the grades'} in {table.name}")
+    if not result.models:
+        raise BayestreeError("No model could be fitted on every fold.")

@@ -1,0 +1,105 @@
+"""Fitting every model on every fold, so that one failure does not stop the others."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
+
+from bayestree._errors import BayestreeError, BayestreeWarning
+from bayestree._parallel import parallel_map
+from bayestree.evaluation._ratings import MODELLED
+from bayestree.evaluation._rows import Rows, fit_on
+from bayestree.evaluation._splits import Split
+from bayestree.evaluation._targets import Ages, Classes
+
+
+class Outcome(NamedTuple):
+    """One model on one fold: its predictions for the test rows, or why there are none."""
+
+    predicted: NDArray | None
+    error: str | None = None
+    notes: Sequence[str] = ()
+    features: Sequence[Any] = ()
+
+
+class _Problem(NamedTuple):
+    X: pd.DataFrame
+    target: Ages | Classes
+    groups: NDArray | None
+
+
+class _Job(NamedTuple):
+    """The training rows are made where the job runs, unless they were costly and are shared."""
+
+    model: Any
+    split: Split
+    rows: Rows | None
+    notes: Sequence[str]
+
+
+def run_folds(
+    models: Mapping[str, Any],
+    X: pd.DataFrame,
+    target: Ages | Classes,
+    groups: NDArray | None,
+    splits: Sequence[Split],
+    n_jobs: int | None,
+) -> dict[str, list[Outcome]]:
+    """Each model's outcome on each split."""
+    problem = _Problem(X, target, groups)
+    shared: Sequence[tuple[Rows | None, Sequence[str]]] = [(None, ())] * len(splits)
+    if isinstance(target, Classes) and target.labels in MODELLED:
+        label = partial(_label, problem)
+        shared = parallel_map(label, splits, n_jobs=n_jobs, description="Modelling the raters")
+    jobs = [
+        _Job(model, split, *training)
+        for split, training in zip(splits, shared, strict=True)
+        for model in models.values()
+    ]
+    outcomes = parallel_map(partial(_run, problem), jobs, n_jobs=n_jobs, description="Folds")
+    return {name: outcomes[position :: len(models)] for position, name in enumerate(models)}
+
+
+@contextmanager
+def noted() -> Iterator[list[str]]:
+    """Collect the package's own warnings, which a worker process could not show, as text.
+
+    Other libraries' warnings about one candidate of an inner loop are of no use to the reader.
+    """
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", BayestreeWarning)
+        warnings.simplefilter("always", ConvergenceWarning)
+        yield notes
+    for warning in caught:
+        stalled = issubclass(warning.category, ConvergenceWarning)
+        notes.append(
+            "Its optimiser stopped before converging." if stalled else str(warning.message)
+        )
+
+
+def _label(problem: _Problem, split: Split) -> tuple[Rows, Sequence[str]]:
+    with noted() as notes:
+        rows = problem.target.training(problem.X, problem.groups, split[0])
+    return rows, notes
+
+
+def _run(problem: _Problem, job: _Job) -> Outcome:
+    (X, target, groups), (train, test) = problem, job.split
+    try:
+        with noted() as notes, threadpool_limits(1):
+            rows = job.rows or target.training(X, groups, train)
+            model = fit_on(clone(job.model), rows)
+            predicted = target.predict(model, X.iloc[test])
+    except Exception as error:
+        kind = "" if isinstance(error, BayestreeError) else f"{type(error).__name__}: "
+        return Outcome(None, kind + " ".join(str(error).split()))
+    return Outcome(predicted, None, [*job.notes, *notes], model.features_)

@@ -1,0 +1,177 @@
+"""What is to be predicted, classes or ages: how to train on it, and how to score it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayestree._errors import BayestreeError, warn
+from bayestree.bayes._grades import Ratings, find_label
+from bayestree.estimators._inputs import per_row
+from bayestree.evaluation._metrics import INTERVAL_COVERAGE, Scale, age_scores, class_scores
+from bayestree.evaluation._ratings import MODELLED, copies, grade_bands, label_weights
+from bayestree.evaluation._rows import Rows, align, positions
+from bayestree.evaluation._splits import age_strata
+from bayestree.tables._wording import count, quote, quote_some, some
+
+_FEW_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Ages:
+    """Ages, of shape (rows,). A prediction is an estimate and the two ends of an interval."""
+
+    truth: NDArray
+
+    @classmethod
+    def read(cls, y: Any, n_rows: int) -> "Ages":
+        """Check that there is a number for each row."""
+        values = per_row(y, n_rows, "y")
+        try:
+            return cls(values.astype(float))
+        except (TypeError, ValueError) as error:
+            raise BayestreeError(f"Ages must be numbers: {error}.") from None
+
+    @property
+    def strata(self) -> NDArray:
+        """What the folds are stratified on."""
+        return age_strata(self.truth)
+
+    @property
+    def columns(self) -> list[Any]:
+        """The names of a prediction's columns."""
+        return ["age", "low", "high"]
+
+    def scorable(self, rows: NDArray) -> NDArray:
+        """Those of `rows` that have a truth to be scored against."""
+        return rows
+
+    def training(self, X: pd.DataFrame, groups: NDArray | None, rows: NDArray) -> Rows:
+        """What a model is fitted on, made from `rows` alone."""
+        return Rows(X, self.truth, np.ones(len(X)), groups).take(rows)
+
+    def predict(self, model: Any, X: pd.DataFrame) -> NDArray:
+        """A fitted model's predictions, of shape (rows, 3)."""
+        interval = np.full((len(X), 2), np.nan)
+        if hasattr(model, "predict_interval"):
+            interval = model.predict_interval(X, coverage=INTERVAL_COVERAGE)
+        return np.column_stack([_finite(model.predict(X)), interval])
+
+    def score(self, rows: NDArray, predicted: NDArray) -> dict[str, float]:
+        """Every metric, of the predictions for `rows`."""
+        return age_scores(self.truth[rows], predicted)
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Labels from one or more raters, with the methods of `Ages`.
+
+    Models learn from the weights that `labels` makes of the ratings, and are scored against
+    `truth` (rows, classes), which `test_labels` made. A prediction is a row of probabilities.
+    """
+
+    ratings: Ratings
+    labels: Any
+    test_labels: Any
+    truth: NDArray
+    scale: Scale
+    random_state: int
+
+    @classmethod
+    def read(
+        cls,
+        ratings: Ratings,
+        labels: Any,
+        test_labels: Any,
+        positive: Any,
+        grade_groups: Sequence[Sequence[Any]] | None,
+        random_state: int,
+    ) -> "Classes":
+        """Check the ratings, and the options that speak of them."""
+        classes, several = ratings.classes, len(ratings.raters) > 1
+        if len(classes) < 2:
+            raise BayestreeError(f"Every row has the class {quote(classes[0])}; two are needed.")
+        if not several and (labels is not None or test_labels is not None):
+            raise BayestreeError("A choice of labels needs a column for each of several raters.")
+        labels = "copy-weight" if labels is None else labels
+        if test_labels in MODELLED:
+            raise BayestreeError("Test labels must be ones that raters gave, not a model's.")
+        # Check the training labels now too, so that a mistake stops the run before it starts.
+        observed = "votes" if labels in MODELLED else labels
+        label_weights(ratings, observed)
+        test_labels = observed if test_labels is None else test_labels
+        truth = label_weights(ratings, test_labels)
+        _warn_of_small_classes(ratings)
+        scale = Scale(
+            classes,
+            ratings.ranks if len(classes) > 2 else None,
+            _positive(positive, ratings),
+            None if grade_groups is None else grade_bands(classes, grade_groups),
+            several,
+        )
+        return cls(ratings, labels, test_labels, truth, scale, random_state)
+
+    @property
+    def strata(self) -> NDArray:
+        return self.ratings.counts.argmax(axis=1)
+
+    @property
+    def columns(self) -> list[Any]:
+        return self.scale.classes.tolist()
+
+    def scorable(self, rows: NDArray) -> NDArray:
+        return rows[self.truth[rows].any(axis=1)]
+
+    def training(self, X: pd.DataFrame, groups: NDArray | None, rows: NDArray) -> Rows:
+        weights = label_weights(self.ratings.take(rows), self.labels, self.random_state)
+        groups = None if groups is None else groups[rows]
+        return copies(X.iloc[rows], weights, self.scale.classes, groups)
+
+    def predict(self, model: Any, X: pd.DataFrame) -> NDArray:
+        classes = self.scale.classes
+        if hasattr(model, "predict_proba"):
+            return align(_finite(model.predict_proba(X)), model.classes_, classes)
+        warn("It gives no probabilities, so its predictions are scored as certainties.")
+        return np.eye(len(classes))[positions(model.predict(X), classes)]
+
+    def score(self, rows: NDArray, predicted: NDArray) -> dict[str, float]:
+        return class_scores(self.truth[rows], predicted, self.scale)
+
+
+def _positive(label: Any, ratings: Ratings) -> int | None:
+    """By default the later of two ordered or boolean classes, and otherwise the rarer."""
+    classes = ratings.classes
+    if label is not None:
+        if (position := find_label(label, classes)) is None:
+            raise BayestreeError(
+                f"The positive class must be one of {quote_some(classes, 12)}; got {quote(label)}."
+            )
+        return position
+    if len(classes) != 2:
+        return None
+    first, second = ratings.counts.sum(axis=0)
+    return int(ratings.ranks is not None or classes.dtype == bool or second <= first)
+
+
+def _warn_of_small_classes(ratings: Ratings) -> None:
+    sizes = (ratings.counts > 0).sum(axis=0)
+    small = [
+        f"{quote(label)} has {count(size, 'row')}"
+        for label, size in zip(ratings.classes, sizes, strict=True)
+        if size < _FEW_ROWS
+    ]
+    if small:
+        hint = " If the labels are ages, use --age." if len(small) > _FEW_ROWS else ""
+        warn(
+            f"Class {some(small)}: too few to learn or to score well. A model that never saw a "
+            f"class gives it probability 0.{hint}"
+        )
+
+
+def _finite(predicted: NDArray) -> NDArray:
+    if not np.isfinite(predicted).all():
+        raise BayestreeError("Its predictions are not all finite numbers.")
+    return predicted
