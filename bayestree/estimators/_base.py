@@ -7,21 +7,26 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from bayestree import __version__, _arviz
 from bayestree._errors import BayestreeError
 from bayestree._files import PathLike
+from bayestree.estimators._curing import fit_like, labelled
 from bayestree.estimators._inputs import FEATURE_SETTINGS, feature_settings, per_row
 from bayestree.estimators._parameters import PUBLISHED, Parameters, to_json
+from bayestree.explain import Rules
+from bayestree.explain._curing import cure
+from bayestree.explain._curing_record import Curing
 from bayestree.posterior import _netcdf
 from bayestree.posterior._diagnostics import Diagnostics, diagnose, pointwise_log_likelihood
 from bayestree.posterior._posterior import Posterior
 from bayestree.posterior._schema import quoted
 
 _MOST_DRAW_BYTES = 4 * 1024**3
+_CURING_ATTRIBUTES = ("curing_", "curing_check_", "curing_summary_", "weak_features_")
 
 
 class TreeModel(Parameters, BaseEstimator):
@@ -53,6 +58,11 @@ class TreeModel(Parameters, BaseEstimator):
         vars(self).pop("feature_names_in_", None)
         if posterior.schema.named:
             self.feature_names_in_ = np.array(posterior.schema.names, object)
+        for name in _CURING_ATTRIBUTES:
+            vars(self).pop(name, None)
+        if (curing := Curing.read(posterior)) is not None:
+            self.curing_, self.curing_check_ = curing.table, curing.check
+            self.curing_summary_, self.weak_features_ = curing.summary(), curing.weak_features
         return self
 
     def _fitted(self) -> Posterior:
@@ -124,6 +134,58 @@ class TreeModel(Parameters, BaseEstimator):
         }
         draws = posterior.draws(columns)
         return xr.DataArray(draws, coords, ("tree", "row", "class"), name="probability")
+
+    def cure(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        threshold: float | None = None,
+        refit: bool = False,
+        held_out: bool | None = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> Self:
+        """Return a new model without the trees that use weak features.
+
+        Features are taken from the least important up, until accuracy or entropy leaves a
+        2-sigma band round the uncured ensemble's. Half of the rows choose that threshold, and
+        the other half judge the result. If nothing can be discarded, a warning says so.
+
+        Parameters
+        ----------
+        X, y : DataFrame or array, shapes (rows, features) and (rows,)
+            Rows that the model has not seen, or its training rows. With those, the cure is tried
+            on five models fitted by cross-validation, which takes as long as five fits.
+        threshold : float, optional
+            Call the features weak whose importance is at most this, and choose nothing.
+        refit : bool
+            Compare with sampling again without the weak features, by cross-validation.
+        held_out : bool, optional
+            Whether the rows are new to the model. By default its leaf counts tell.
+        sample_weight, groups : array, shape (rows,), optional
+            As in `fit`. A group's rows stay in one fold and one half.
+
+        Returns
+        -------
+        model
+            It has `weak_features_`, the table of thresholds `curing_`, the judging rows' scores
+            `curing_check_`, and all that in words as `curing_summary_`.
+        """
+        posterior = self._fitted().replace(settings={"metadata": self.metadata_})
+        columns = self._columns(X)
+        rows = labelled(columns, self._labels(y, columns.shape[1]), sample_weight, groups)
+        fit = fit_like(self, posterior, grouped=groups is not None)
+        cured = cure(posterior, rows, fit, threshold=threshold, held_out=held_out, refit=refit)
+        return clone(self)._adopt(cured)
+
+    def rules(self, X: Any = None) -> Rules:
+        """Return the maximum-posterior tree as probabilistic rules; print the result to read them.
+
+        With rows `X`, they also say how often they agree with the whole ensemble.
+        """
+        # The copy keeps the rules working if this model is fitted again.
+        return Rules(self._fitted(), copy.copy(self)._columns, is_regressor(self), X)
 
     def diagnostics(self, X: Any = None) -> Diagnostics:
         """Return R-hat, ESS, acceptance and Monte Carlo error; print the result to read them.

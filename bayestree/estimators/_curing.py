@@ -1,0 +1,32 @@
+"""What curing needs from an estimator: checked rows, and a way to sample again."""
+
+from typing import Any
+
+import numpy as np
+
+from bayestree.estimators._fitting import fit_posterior
+from bayestree.estimators._inputs import Sample, _weights, per_row
+from bayestree.estimators._parameters import Parameters
+from bayestree.explain._curing import Fit
+from bayestree.explain._holdout import Labelled
+from bayestree.posterior._posterior import Posterior
+
+
+def labelled(columns: np.ndarray, labels: np.ndarray, sample_weight: Any, groups: Any) -> Labelled:
+    """Check the weights and groups, and leave out the rows of weight zero."""
+    n_rows, weights = len(labels), _weights(sample_weight, len(labels))
+    names = np.arange(n_rows) if groups is None else per_row(groups, n_rows, "groups").astype(str)
+    rows = Labelled(columns, labels, weights, names).take(weights > 0)
+    return rows._replace(subjects=np.unique(rows.subjects, return_inverse=True)[1])
+
+
+def fit_like(parameters: Parameters, posterior: Posterior, grouped: bool) -> Fit:
+    """Return a function that samples with these parameters, and this posterior's classes."""
+
+    def fit(rows: Labelled, seed: int) -> Posterior:
+        groups = np.unique(rows.subjects, return_inverse=True)[1] if grouped else None
+        y = posterior.classes[rows.labels]
+        sample = Sample(posterior.schema, rows.columns, y, rows.weights, groups, {})
+        return fit_posterior(parameters, sample, posterior.classes, rows.labels, seed)
+
+    return fit

@@ -1,0 +1,165 @@
+"""What curing found: kept in the cured posterior, read back from it, and put into words."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayestree.explain._conditions import spell
+from bayestree.explain._holdout import N_FOLDS
+from bayestree.explain._scores import BAND, SCORES
+from bayestree.posterior._posterior import Posterior
+from bayestree.posterior._validation import require
+
+_STEP_COLUMNS = ("threshold", "weak_features", "trees_kept", "mean_splits", *SCORES, "chosen")
+_TYPES = {"weak_features": np.int64, "trees_kept": np.int64, "in_band": bool, "chosen": bool}
+_ENSEMBLES = ("uncured", "cured", "refitted")
+_COUNTS = ("n_folds", "n_choosing", "n_judging")
+_ERROR_ROWS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Curing:
+    """The record of a cure."""
+
+    table: pd.DataFrame  # a row for each threshold
+    check: pd.DataFrame  # a row for each of `_ENSEMBLES`, on rows that did not choose the threshold
+    order: np.ndarray  # the features, the least important first
+    names: tuple[str, ...]
+    n_folds: int  # 0 if the rows were held out
+    n_choosing: int  # 0 if the user gave the threshold
+    n_judging: int
+
+    @property
+    def step(self) -> pd.Series:
+        """The table's row that was chosen."""
+        return self.table[self.table["chosen"]].iloc[0]
+
+    @property
+    def weak_features(self) -> list[str]:
+        """The names of the weak features, the least important first."""
+        return [self.names[index] for index in self.order[: self.step["weak_features"]]]
+
+    def attach(self, cured: Posterior, columns: np.ndarray) -> Posterior:
+        """Store this in a posterior, and renew its Monte Carlo error on some of `columns`."""
+        steps = {name: ("step", values.to_numpy()) for name, values in self.table.items()}
+        check = {name: ("ensemble", values.to_numpy()) for name, values in self.check.items()}
+        groups = {
+            "curing": xr.Dataset({**steps, "order": ("rank", self.order)}),
+            "curing_check": xr.Dataset(check, {"ensemble": self.check.index.to_numpy(object)}),
+        }
+        settings: dict[str, object] = {"curing": {name: getattr(self, name) for name in _COUNTS}}
+        if "monte_carlo_error" in cured.settings:
+            some = columns[:, :: max(1, columns.shape[1] // _ERROR_ROWS)]
+            error = cured.monte_carlo_error(some).max(axis=1)
+            known = np.isfinite(error).all()
+            settings["monte_carlo_error"] = (
+                {"mean": error.mean(), "max": error.max()} if known else None
+            )
+        return cured.replace(settings=settings, groups=groups)
+
+    @classmethod
+    def read(cls, posterior: Posterior) -> Self | None:
+        """Return a posterior's record, checked, or None if it was never cured."""
+        if "curing" not in posterior.settings:
+            return None
+        table = _frame(posterior, "curing", _STEP_COLUMNS).rename_axis("step")
+        check, order = _frame(posterior, "curing_check", SCORES), posterior.array("curing/order")
+        require(len(check) in (2, 3), "the check of the curing has the wrong size")
+        check.index = pd.Index(_ENSEMBLES[: len(check)], name="ensemble")
+        names, counts = posterior.schema.names, posterior.settings["curing"]
+        is_order = order.dtype.kind == "i" and np.array_equal(np.sort(order), range(len(names)))
+        require(is_order, "the order of curing does not match the features")
+        require(table["chosen"].sum() == 1, "the curing has no single chosen step")
+        require(table["weak_features"].between(0, len(names)).all(), "a curing step is too large")
+        record = cls(table, check, order, names, *(int(counts[name]) for name in _COUNTS))
+        require(record.step["trees_kept"] == len(posterior.kept), "the curing kept other trees")
+        _check_uncured(posterior)
+        return record
+
+    def concerns(self) -> list[str]:
+        """Return what the user should be warned of."""
+        if self.step["trees_kept"] == self.table["trees_kept"].iloc[0]:
+            return [f"Nothing can be discarded: {self._why_none()}. All the trees are kept."]
+        if not self.check["in_band"]["cured"]:
+            return [
+                "The cured ensemble's accuracy or entropy is outside the uncured one's 2-sigma "
+                "band, on rows that did not choose the threshold. Prefer a lower threshold, or "
+                "the uncured model."
+            ]
+        return []
+
+    def _why_none(self) -> str:
+        n_trees = self.table["trees_kept"]
+        if (n_trees == n_trees.iloc[0]).all():
+            return "the least important feature that any tree uses is used by them all"
+        if not self.n_choosing:
+            return "no tree splits on a feature whose importance is within the threshold"
+        return "the first step that would discard a tree goes too far"
+
+    def summary(self) -> str:
+        """Say what was done, and to what effect."""
+        paragraphs = [self._outcome(), self._method(), self._effect(), *self.concerns()]
+        return "\n\n".join(textwrap.fill(text, 96, break_long_words=False) for text in paragraphs)
+
+    def _outcome(self) -> str:
+        first, step, weak = self.table.iloc[0], self.step, self.weak_features
+        named = f": {', '.join(map(spell, weak))}" if weak else ""
+        return (
+            f"Kept {step['trees_kept']:,} of {first['trees_kept']:,} trees, with "
+            f"{step['mean_splits']:.1f} splits on average (before, {first['mean_splits']:.1f}). "
+            f"Weak features, {len(weak)} of {len(self.names)}{named}."
+        )
+
+    def _method(self) -> str:
+        source = "The rows were taken to be new to the model, so its own trees were tested."
+        if self.n_folds:
+            source = (
+                "A model cannot be tested on its training rows, so the cure was tested on "
+                f"{N_FOLDS} models fitted by cross-validation on the rows given."
+            )
+        if not self.n_choosing:
+            return f"{source} The threshold was given, and all {self.n_judging:,} rows judged it."
+        return (
+            f"{source} {self.n_choosing:,} rows chose the threshold, {self.step['threshold']:.3g}, "
+            f"and the other {self.n_judging:,} judged it."
+        )
+
+    def _effect(self) -> str:
+        def scores(row: pd.Series) -> str:
+            return (
+                f"accuracy {row['accuracy']:.1%}, entropy {row['entropy_per_row']:.3f} bits a row, "
+                f"log loss {row['log_loss']:.3f}"
+            )
+
+        before = self.check.loc["uncured"]
+        sentences = [f"{str(name).title()}: {scores(row)}." for name, row in self.check.iterrows()]
+        band = (
+            f"The band is ±{100 * BAND * before['accuracy_sd']:.1f} points of accuracy and "
+            f"±{BAND * before['entropy_per_row_sd']:.3f} bits."
+        )
+        return " ".join([*sentences, band])
+
+
+def _frame(posterior: Posterior, group: str, columns: tuple[str, ...]) -> pd.DataFrame:
+    frame = pd.DataFrame({name: posterior.array(f"{group}/{name}") for name in columns})
+    require(np.isfinite(frame.to_numpy(np.float64)).all(), f"{group} holds what is not a number")
+    return frame.astype({name: _TYPES.get(name, np.float64) for name in columns})
+
+
+def _check_uncured(posterior: Posterior) -> None:
+    """Curing again hands these arrays to the kernels in place of those that were checked."""
+    if "uncured" not in posterior.tree.children:
+        return
+    trees = posterior.trees
+    threshold, weight = posterior.array("uncured/threshold"), posterior.array("uncured/weight")
+    for original, now in ((threshold, trees.nodes.threshold), (weight, trees.directions)):
+        is_alike = original.shape == now.shape and original.dtype == now.dtype
+        is_alike = is_alike and np.array_equal(np.isfinite(original), np.isfinite(now))
+        require(is_alike, "the uncured trees do not match the cured ones")
+    on_feature = trees.nodes.variable < len(posterior.schema.names)
+    same = np.array_equal(threshold[on_feature], trees.nodes.threshold[on_feature])
+    require(same, "the uncured trees do not match the cured ones")

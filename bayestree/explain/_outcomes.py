@@ -1,0 +1,70 @@
+"""What a node says of the class of its rows, and how surely."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from bayestree.posterior._posterior import Posterior
+
+COVERAGE = 0.95
+TOLERANCES = (1, 2)
+
+
+class Estimate(NamedTuple):
+    """A probability with its credible interval."""
+
+    probability: float
+    low: float
+    high: float
+
+
+class Outcome(NamedTuple):
+    """The right-hand side of a rule."""
+
+    support: float  # the training rows that reach the node, by weight
+    share: float  # of all training rows
+    best: int  # the position of the most probable class
+    classes: list[Estimate]
+    within: dict[int, Estimate]  # that the class is this near `best`; empty for unordered classes
+
+
+def near(posterior: Posterior, tolerance: float) -> np.ndarray:
+    """Mark the pairs of numeric classes (class, class) that differ by at most `tolerance`."""
+    values = posterior.classes.astype(np.float64)
+    return np.abs(values[:, None] - values) <= tolerance + 1e-9
+
+
+def tolerances(posterior: Posterior) -> tuple[int, ...]:
+    """Return the ± forms that rules have: none unless the classes are numbers."""
+    return TOLERANCES if posterior.classes.dtype.kind in "iuf" else ()
+
+
+def outcome(posterior: Posterior, node: int) -> Outcome:
+    """Describe a node. The probabilities are its tree's own predictions."""
+    counts, predicted = posterior.trees.nodes.counts, posterior.node_probabilities[node]
+    best, widths = int(predicted.argmax()), tolerances(posterior)
+    sets = np.array([*np.eye(len(predicted)), *(near(posterior, width)[best] for width in widths)])
+    concentration = counts[node] + posterior.settings["sampler"]["alpha"]
+    estimates = _estimates(sets, np.minimum(sets @ predicted, 1.0), concentration)
+    support = float(counts[node].sum())
+    return Outcome(
+        support,
+        support / max(float(counts[0].sum()), 1e-300),
+        best,
+        estimates[: len(predicted)],
+        dict(zip(widths, estimates[len(predicted) :], strict=True)),
+    )
+
+
+def _estimates(
+    sets: np.ndarray, predicted: np.ndarray, concentration: np.ndarray
+) -> list[Estimate]:
+    """The probability of a set of classes under a Dirichlet has a beta distribution."""
+    inside, outside = sets @ concentration, (1 - sets) @ concentration
+    tails = np.array([[1 - COVERAGE], [1 + COVERAGE]]) / 2
+    low, high = np.where(outside > 0, betaincinv(inside, outside, tails), 1.0)
+    predicted = np.where(outside > 0, predicted, 1.0)
+    # Shrinkage and calibration can move a prediction out of the interval that the counts give.
+    columns = predicted, np.minimum(low, predicted), np.maximum(high, predicted)
+    return [Estimate(*row) for row in np.column_stack(columns).tolist()]
