@@ -69,7 +69,7 @@ class Ranking:
             }
         )
         groups = {**_groups_of(posterior, trees), "uncured": original}
-        return posterior.replace(kept=self.kept(k), groups=groups)
+        return posterior.replace(groups=groups).replace(kept=self.kept(k))
 
 
 def uncured(posterior: Posterior) -> Posterior:
@@ -79,7 +79,7 @@ def uncured(posterior: Posterior) -> Posterior:
         nodes = trees.nodes._replace(threshold=posterior.array("uncured/threshold"))
         trees = replace(trees, nodes=nodes, directions=posterior.array("uncured/weight"))
         groups = _groups_of(posterior, trees)
-    whole = posterior.replace(kept=np.arange(len(trees.starts) - 1), groups=groups)
+    whole = posterior.replace(groups=groups).replace(kept=np.arange(len(trees.starts) - 1))
     whole.tree.children = {k: v for k, v in whole.tree.children.items() if k != "uncured"}
     return whole
 
