@@ -12,7 +12,6 @@ from bayestree.tables._grid import END, Grid, build_grid
 from bayestree.tables._numbers import is_missing, is_number
 from bayestree.tables._wording import quote
 
-# The comma loses a tie, because it also turns up in numbers and names.
 _SEPARATORS = "\t;|,"
 _NAMED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 _EXCEL_HINT = re.compile(r'"?sep=([^\w"\r\n])"?[,;]*(?=[\r\n])', re.IGNORECASE)
@@ -29,7 +28,7 @@ def read_delimited(text: str, separator: str | None, source: str) -> Grid:
     n_rows = text.rstrip("\n").count("\n")
     check_table_size(n_rows, 1, source)
     sample = _QUOTED.sub("_", "".join(islice(_lines(text), _SAMPLE_LINES))).split("\n")
-    separator = _find_separator(sample) if separator is None else _check_separator(separator)
+    separator = _check_separator(separator) if separator else _find_separator(sample, source)
     if separator:
         widths = sorted(line.count(separator) + 1 for line in sample)
         check_table_size(n_rows, widths[len(widths) // 2], source)
@@ -54,19 +53,28 @@ def _check_separator(given: str) -> str:
     return separator
 
 
-def _find_separator(lines: list[str]) -> str | None:
+def _find_separator(lines: list[str], source: str) -> str | None:
     """The character that splits the most lines into the same number of cells, if any does."""
-
-    def agreeing_lines(separator: str) -> int:
-        counts = Counter(line.count(separator) for line in lines if separator in line)
-        return max(counts.values(), default=0)
-
-    best = max(_SEPARATORS, key=agreeing_lines)
     first, *others = [line.strip(" ") for line in lines if line.strip()] or [""]
+    scores = {mark: _score(mark, first, others) for mark in _SEPARATORS}
+    best, second, *_ = sorted(scores, key=scores.__getitem__, reverse=True)
     one_column_of_numbers = all(is_number(line) or is_missing(line) for line in others)
-    if best not in first and (one_column_of_numbers or not agreeing_lines(best)):
+    if best not in first and (one_column_of_numbers or not any(scores[best])):
         return None
+    if scores[best] == scores[second] and others:
+        raise BayestreeError(
+            f"{source} may have {best!r} or {second!r} between its cells. Say which with "
+            "--separator."
+        )
     return best
+
+
+def _score(separator: str, first: str, others: list[str]) -> tuple[int, int]:
+    """How many lines split alike and, to break a tie, how many cells then look whole."""
+    counts = Counter(line.count(separator) for line in (first, *others) if separator in line)
+    cells = (cell for line in others[:10] if separator in line for cell in line.split(separator))
+    whole = sum(is_number(cell) or set(cell).isdisjoint(_SEPARATORS) for cell in cells)
+    return max(counts.values(), default=0), whole
 
 
 def _split(text: str, separator: str, source: str) -> Iterator[tuple[int, str]]:

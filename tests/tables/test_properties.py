@@ -74,7 +74,9 @@ def tables(draw, numbers):
     n_rows = draw(st.integers(1, 6))
     labels = st.sampled_from(draw(st.lists(WORDS, min_size=1, max_size=3, unique_by=squeezed)))
     kinds = st.sampled_from([numbers, st.integers(-(10**9), 10**9), labels])
-    names = draw(st.lists(WORDS, min_size=1, max_size=4, unique=True))
+    # With another separator in the header too, a file may be truly ambiguous.
+    plain_names = WORDS.map(lambda word: word.replace(";", "").replace("\t", ""))
+    names = draw(st.lists(plain_names, min_size=1, max_size=4, unique=True))
     columns = {
         name: draw(st.lists(draw(kinds), min_size=n_rows, max_size=n_rows)) for name in names
     }

@@ -52,6 +52,13 @@ def test_one_column_with_decimal_commas_is_not_split(read):
     assert read("x\n1,5\n2,25\n") == {"x": [1.5, 2.25]}
 
 
+def test_a_tie_between_separators(read):
+    assert read("mass, kg;y\n1,5;a\n") == {"mass, kg": [1.5], "y": ["a"]}
+    assert read("x,z,a;b\n1,2,c;d\n") == {"x": [1], "z": [2], "a;b": ["c;d"]}
+    with pytest.raises(BayestreeError, match=r"';' or ','.*--separator"):
+        read("x,a;b\n1,c;d\n")
+
+
 def test_spaces_separate_only_on_request(read):
     with pytest.raises(BayestreeError, match="--separator"):
         read("x y\n1  a\n", target="y")
