@@ -2,5 +2,6 @@
 
 from bayestree.estimators._classifier import BayesianTreeClassifier
 from bayestree.estimators._loading import load
+from bayestree.estimators._maturity import MaturityModel
 
-__all__ = ["BayesianTreeClassifier", "load"]
+__all__ = ["BayesianTreeClassifier", "MaturityModel", "load"]

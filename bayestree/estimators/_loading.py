@@ -5,11 +5,12 @@ from typing import Any
 
 from bayestree._files import PathLike
 from bayestree.estimators._classifier import BayesianTreeClassifier
+from bayestree.estimators._maturity import MaturityModel
 from bayestree.estimators._parameters import check_parameters, from_json
 from bayestree.posterior import _netcdf
 from bayestree.posterior._validation import require, validate
 
-_CLASSES = {kind.__name__: kind for kind in (BayesianTreeClassifier,)}
+_CLASSES = {kind.__name__: kind for kind in (BayesianTreeClassifier, MaturityModel)}
 
 
 def load(path: PathLike) -> Any:

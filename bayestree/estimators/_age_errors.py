@@ -1,0 +1,125 @@
+"""A maturity model's errors on training rows that it had not seen, and what they say of new ones."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from sklearn.base import clone
+
+from bayestree._errors import warn
+from bayestree._parallel import progress
+from bayestree.estimators._age_groups import AgeGroups
+from bayestree.estimators._fitting import fit_posterior
+from bayestree.estimators._inputs import Sample
+from bayestree.posterior._validation import require
+
+_N_FOLDS = 5
+_FEWEST_CHAINS = 24
+_VARIABLES = ("age", "estimate", "spread", "weight", "subject")
+
+
+def cross_validate(model: Any, sample: Sample, groups: AgeGroups, seed: int) -> xr.Dataset:
+    """Estimate each row's age with trees that were fitted without its subject."""
+    subjects = np.arange(len(sample.y)) if sample.groups is None else sample.groups
+    folds = _deal(sample.y, subjects, np.random.default_rng(seed))
+    labels = groups.labels(sample.y)
+    n_chains = min(model.n_chains, max(model.n_chains // 4, _FEWEST_CHAINS))
+    lighter = clone(model).set_params(n_chains=n_chains)
+    probabilities = np.empty((len(labels), len(groups.centres)))
+    with progress(folds.max() + 1, "Calibrating") as advance:
+        for fold in range(folds.max() + 1):
+            seen = folds != fold
+            posterior = fit_posterior(
+                lighter, sample.take(seen), groups.centres, labels[seen], seed + 1 + fold
+            )
+            probabilities[~seen] = posterior.proba(sample.columns[:, ~seen], model.n_jobs)
+            advance(1)
+    estimates = groups.estimate(probabilities)
+    spreads = groups.spread(probabilities, estimates)
+    values = (sample.y, estimates, spreads, sample.weights, subjects)
+    return xr.Dataset({name: ("case", v) for name, v in zip(_VARIABLES, values, strict=True)})
+
+
+def _deal(ages: np.ndarray, subjects: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Give each subject a fold, so that every fold spans the ages."""
+    mean_ages = np.bincount(subjects, ages) / np.bincount(subjects)
+    n_subjects = len(mean_ages)
+    n_folds = min(_N_FOLDS, n_subjects)
+    rounds = np.tile(np.arange(n_folds), (math.ceil(n_subjects / n_folds), 1))
+    folds = np.empty(n_subjects, np.int64)
+    by_age = np.lexsort((rng.random(n_subjects), mean_ages))
+    folds[by_age] = rng.permuted(rounds, axis=1).ravel()[:n_subjects]
+    return folds[subjects]
+
+
+class Errors:
+    """The distribution of a new case's age round its estimate.
+
+    It is that of the held-out errors, each divided by a scale that grows with the spread of its
+    case's probabilities: a cross-conformal predictive distribution.
+    """
+
+    def __init__(self, held_out: xr.Dataset, power: float) -> None:
+        _validate(held_out, power)
+        ages, estimates, spreads, weights, subjects = (held_out[v].values for v in _VARIABLES)
+        self._power = power
+        self._n_subjects = n = len(np.unique(subjects))
+        scores = (ages - estimates) / spreads**power
+        order = np.argsort(scores, kind="stable")
+        # With equal weights, a new score falls below the i-th of n with probability i / (n + 1).
+        middles = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
+        scores, levels = scores[order], (n * middles + 0.5) / (n + 1)
+        # Past the largest error seen, the tails fall off exponentially.
+        steps = np.linspace(0.25, 20, 80)
+        reach = steps * max(np.abs(scores).mean(), (spreads ** (1 - power)).mean() / 100)
+        self._scores = np.concatenate([scores[0] - reach[::-1], scores, scores[-1] + reach])
+        self._levels = np.concatenate(
+            [levels[0] * np.exp(-steps[::-1]), levels, 1 - (1 - levels[-1]) * np.exp(-steps)]
+        )
+        # A new case can be a little outside the training ages: the fewer they are, the further.
+        margin = 3 * np.ptp(ages) / n
+        lowest = ages.min() - margin
+        self._limits = max(lowest, 0) if ages.min() >= 0 else lowest, ages.max() + margin
+
+    def interval(self, estimates: np.ndarray, spreads: np.ndarray, coverage: float) -> np.ndarray:
+        """Return the central interval (row, 2), which always holds the estimate."""
+        needed = math.ceil(2 / (1 - coverage) - 1 - 1e-6)
+        if self._n_subjects < needed:
+            warn(
+                f"Calibrating a {100 * coverage:g}% interval takes at least {needed:,} subjects, "
+                f"and the model was fitted on {self._n_subjects:,}. The limits are extrapolated."
+            )
+        low, high = np.interp([(1 - coverage) / 2, (1 + coverage) / 2], self._levels, self._scores)
+        reach = np.outer(spreads**self._power, [min(low, 0), max(high, 0)])
+        return (estimates[:, None] + reach).clip(*self._limits)
+
+    def below(self, estimates: np.ndarray, spreads: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        """Return the probability that each case's age is below the one in `ages`."""
+        shares = np.interp((ages - estimates) / spreads**self._power, self._scores, self._levels)
+        return np.select([ages <= self._limits[0], ages >= self._limits[1]], [0, 1], shares)
+
+
+def learn_power(held_out: xr.Dataset) -> float:
+    """Return the power of the spread that the errors grow with, under a Laplace likelihood."""
+    ages, estimates, spreads, weights, _ = (held_out[name].values for name in _VARIABLES)
+    logs = np.log(spreads) - np.average(np.log(spreads), weights=weights)
+    powers = np.linspace(0, 1.5, 31)
+    sizes = np.array([weights @ (np.abs(ages - estimates) * np.exp(-p * logs)) for p in powers])
+    misfit = len(ages) * np.log(np.maximum(sizes, 1e-300)) + ((powers - 1) / 0.25) ** 2 / 2
+    return round(float(powers[misfit.argmin()]), 2)
+
+
+def _validate(held_out: xr.Dataset, power: float) -> None:
+    for name in _VARIABLES:
+        values = held_out[name]
+        require(values.dims == ("case",), f"held_out/{name} has the wrong dimensions")
+        require(
+            np.isfinite(values.values).all(), f"held_out/{name} holds values that are not numbers"
+        )
+    require(
+        held_out.sizes["case"] > 1 and np.ptp(held_out["age"].values), "it has no range of ages"
+    )
+    for name in ("spread", "weight"):
+        require((held_out[name].values > 0).all(), f"held_out/{name} is not positive")
+    require(0 <= power <= 2, "the power of the spread is out of range")
