@@ -1,5 +1,6 @@
 """`bayestree cure`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 
     from bayestree.cli._cases import Cases
 
+_BOOLEANS = {"True": True, "False": False, "1": True, "0": False}
+
 
 def command(
     model: Path,
@@ -24,6 +27,7 @@ def command(
     target: str | None = None,
     groups: str | None = None,
     threshold: float | None = None,
+    cautious: Annotated[bool, Parameter(negative="--band-only")] = True,
     refit: bool = False,
     held_out: Annotated[bool | None, Parameter(negative="--training")] = None,
     csv: Path | None = None,
@@ -47,6 +51,9 @@ def command(
     threshold
         Call the features weak that have at most this share of all splits, such as 0.005. By
         default, half of the rows choose it.
+    cautious
+        Stop before fewer than 5% of the trees are left or log loss rises by over 5%, and not only
+        where accuracy or entropy leaves its band, as Schetinin and Jakaite do.
     refit
         Compare with fitting again without the weak features. Needs the training table.
     held_out
@@ -67,7 +74,13 @@ def command(
     n_jobs = fitted.n_jobs
     with compute.backend():
         cured = fitted.set_params(n_jobs=compute.jobs).cure(
-            cases.X, y, threshold=threshold, refit=refit, held_out=held_out, groups=subjects
+            cases.X,
+            y,
+            threshold=threshold,
+            cautious=cautious,
+            refit=refit,
+            held_out=held_out,
+            groups=subjects,
         )
     cured.set_params(n_jobs=n_jobs).save(output)
     if csv is not None:
@@ -99,11 +112,12 @@ def _read(
         kinds = {"numeric": [target]}
     elif not kinds:
         kinds = {"categories": {target: [str(label) for label in model.classes_]}}
-    ids = [subject] if subject else []
-    cases = read_cases(model, path, options, target=target, keep=ids, **kinds)
+    ids, keep = [groups] if groups else [], [subject] if subject else []
+    cases = read_cases(model, path, options, ids=ids, target=target, keep=keep, **kinds)
     y = cases.table[target]
-    y = y.map({"True": True, "False": False}).fillna(y) if model.classes_.dtype == bool else y
-    if subject and (groups or subject in cases.table):
+    if model.classes_.dtype == bool:
+        y = y.map(lambda text: _BOOLEANS.get(text, text))
+    if subject and subject in cases.table:
         return cases, y, _groups(cases.table, subject, target, path)
     if subject:
         warn(f"{path} lacks {subject!r}, the groups in training, so each row counts as a subject.")
@@ -112,16 +126,20 @@ def _read(
 
 def _table(steps: "pd.DataFrame") -> str:
     """The paper's table, with each figure's 2-sigma error."""
+    from bayestree.explain._curing_record import round_to
+
     lines = [
-        f"{'threshold':>10} {'weak':>5} {'trees':>7} {'splits':>7} {'accuracy, %':>13} "
+        f"{'threshold':<10} {'weak':>5} {'trees':>7} {'splits':>7} {'accuracy, %':>13} "
         f"{'entropy, bits':>14} {'a row':>14} {'log loss':>9}"
     ]
     for step in steps.to_dict("records"):
         accuracy = f"{100 * step['accuracy']:.1f} ± {200 * step['accuracy_sd']:.1f}"
         entropy = f"{step['entropy_per_row']:.3f} ± {2 * step['entropy_per_row_sd']:.3f}"
         notes = ["chosen"] * step["chosen"] + ["out of band"] * (not step["in_band"])
+        notes += ["past limits"] * (not step["in_limits"])
+        threshold = round_to(step["threshold"], math.ceil)
         lines.append(
-            f"{step['threshold']:10.5f} {step['weak_features']:5} {step['trees_kept']:7,} "
+            f"{threshold:<10g} {step['weak_features']:5} {step['trees_kept']:7,} "
             f"{step['mean_splits']:7.1f} {accuracy:>13} {step['entropy']:14,.1f} {entropy:>14} "
             f"{step['log_loss']:9.3f}  {', '.join(notes)}".rstrip()
         )

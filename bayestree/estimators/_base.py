@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from sklearn.base import BaseEstimator, clone, is_regressor
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -26,7 +26,13 @@ from bayestree.posterior._posterior import Posterior
 from bayestree.posterior._schema import quoted
 
 _MOST_DRAW_BYTES = 4 * 1024**3
-_CURING_ATTRIBUTES = ("curing_", "curing_check_", "curing_summary_", "weak_features_")
+_OPTIONAL_ATTRIBUTES = {
+    "feature_names_in_",
+    "curing_",
+    "curing_check_",
+    "curing_summary_",
+    "weak_features_",
+}
 
 
 class TreeModel(Parameters, BaseEstimator):
@@ -55,11 +61,10 @@ class TreeModel(Parameters, BaseEstimator):
         self.classes_ = posterior.classes
         self.metadata_ = dict(posterior.settings["metadata"])
         self.n_features_in_ = len(posterior.schema.names)
-        vars(self).pop("feature_names_in_", None)
+        for name in _OPTIONAL_ATTRIBUTES & vars(self).keys():
+            delattr(self, name)
         if posterior.schema.named:
             self.feature_names_in_ = np.array(posterior.schema.names, object)
-        for name in _CURING_ATTRIBUTES:
-            vars(self).pop(name, None)
         if (curing := Curing.read(posterior)) is not None:
             self.curing_, self.curing_check_ = curing.table, curing.check
             self.curing_summary_, self.weak_features_ = curing.summary(), curing.weak_features
@@ -141,6 +146,7 @@ class TreeModel(Parameters, BaseEstimator):
         y: Any,
         *,
         threshold: float | None = None,
+        cautious: bool = True,
         refit: bool = False,
         held_out: bool | None = None,
         sample_weight: Any = None,
@@ -159,6 +165,9 @@ class TreeModel(Parameters, BaseEstimator):
             on five models fitted by cross-validation, which takes as long as five fits.
         threshold : float, optional
             Call the features weak whose importance is at most this, and choose nothing.
+        cautious : bool
+            Also stop before fewer than 5% of the trees are left, or log loss rises by over 5%.
+            False gives the rule of Schetinin and Jakaite alone.
         refit : bool
             Compare with sampling again without the weak features, by cross-validation.
         held_out : bool, optional
@@ -176,7 +185,15 @@ class TreeModel(Parameters, BaseEstimator):
         columns = self._columns(X)
         rows = labelled(columns, self._labels(y, columns.shape[1]), sample_weight, groups)
         fit = fit_like(self, posterior, grouped=groups is not None)
-        cured = cure(posterior, rows, fit, threshold=threshold, held_out=held_out, refit=refit)
+        cured = cure(
+            posterior,
+            rows,
+            fit,
+            threshold=threshold,
+            held_out=held_out,
+            refit=refit,
+            cautious=cautious,
+        )
         return clone(self)._adopt(cured)
 
     def rules(self, X: Any = None) -> Rules:
@@ -185,7 +202,7 @@ class TreeModel(Parameters, BaseEstimator):
         With rows `X`, they also say how often they agree with the whole ensemble.
         """
         # The copy keeps the rules working if this model is fitted again.
-        return Rules(self._fitted(), copy.copy(self)._columns, is_regressor(self), X)
+        return Rules(self._fitted(), copy.copy(self)._columns, X)
 
     def diagnostics(self, X: Any = None) -> Diagnostics:
         """Return R-hat, ESS, acceptance and Monte Carlo error; print the result to read them.
@@ -218,7 +235,7 @@ class TreeModel(Parameters, BaseEstimator):
         If the write fails or is interrupted, a previous file of that name stays intact.
         """
         tree = self._fitted().replace(settings={"metadata": self.metadata_}).tree
-        kind = next(c for c in type(self).__mro__ if c.__module__.startswith("bayestree."))
+        kind: Any = next(c for c in type(self).__mro__ if c.__module__.startswith("bayestree."))
         parameters = {name: to_json(getattr(self, name)) for name in kind._get_param_names()}
         tree.attrs["estimator"] = json.dumps({"class": kind.__name__, "parameters": parameters})
         tree.attrs["written_by"] = f"bayestree {__version__}"

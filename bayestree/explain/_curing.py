@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayestree._errors import BayestreeError, warn
 from bayestree._parallel import progress
-from bayestree.explain._curing_record import Curing
+from bayestree.explain._curing_record import FEWEST_TREES, MOST_LOSS, Curing, round_to
 from bayestree.explain._holdout import N_FOLDS, Labelled, deal, look_seen
 from bayestree.explain._scores import MEASURES, score_rows, summarise
 from bayestree.explain._weak import Ranking, uncured
@@ -40,17 +40,19 @@ def cure(
     threshold: float | None,
     held_out: bool | None,
     refit: bool,
+    cautious: bool,
 ) -> Posterior:
     """Return the cured posterior, which carries the record of its curing."""
-    _check(rows, threshold, held_out, refit)
+    _check(rows, threshold, held_out=held_out, refit=refit, cautious=cautious)
     ranking = Ranking(uncured(posterior))
     steps = _steps(ranking, threshold)
     if held_out is None:
         held_out = not (refit or look_seen(ranking.posterior, rows))
     seed = posterior.settings["sampler"]["seed"]
     places = deal(rows, seed)
+    folds: list[_Fold] = []
     if held_out:
-        scores, folds = _try_steps(ranking, steps, rows.columns, rows.labels), []
+        scores = _try_steps(ranking, steps, rows.columns, rows.labels)
     else:
         scores, folds = _cross_validate(rows, places % N_FOLDS, steps, fit, seed)
 
@@ -58,36 +60,42 @@ def cure(
     everyone = np.ones(len(places), bool)
     choosing, judging = (places % 2 == 0, places % 2 == 1) if threshold is None else [everyone] * 2
     table = pd.concat([_describe(ranking, steps), summarise(scores, rows, choosing)], axis=1)
-    chosen = _choose(table) if threshold is None else steps.index(_n_weak(ranking, threshold))
+    table["in_limits"] = _in_limits(table)
+    if threshold is None:
+        passes = table["in_band"] & (table["in_limits"] | (not cautious))
+        chosen = int(passes.cumprod().sum()) - 1
+    else:
+        chosen = steps.index(_n_weak(ranking, threshold))
     k, compared = steps[chosen], {"uncured": scores[0], "cured": scores[chosen]}
     if refit:
         compared["refitted"] = _refit(rows, folds, k, fit, seed) if k else scores[0]
     check = summarise(np.array(list(compared.values())), rows, judging).set_axis(list(compared))
 
+    cured = ranking.without(k)
     record = Curing(
         table.assign(chosen=table.index == chosen),
         check,
         ranking.order,
-        posterior.schema.names,
+        cured,
         n_folds=len(folds),
         n_choosing=int(choosing.sum()) if threshold is None else 0,
         n_judging=int(judging.sum()),
     )
     for concern in record.concerns():
         warn(concern)
-    return record.attach(ranking.without(k), rows.columns)
+    return record.attach(rows.columns)
 
 
-def _check(rows: Labelled, threshold: object, held_out: object, refit: object) -> None:
+def _check(rows: Labelled, threshold: Any, **flags: object) -> None:
     is_number = isinstance(threshold, Real) and not isinstance(threshold, bool)
-    if threshold is not None and not (is_number and 0 <= float(threshold) <= 1):  # type: ignore
+    if threshold is not None and not (is_number and 0 <= threshold <= 1):
         raise BayestreeError(
             f"threshold must be a share of splits from 0 to 1, such as 0.005; got {threshold!r}."
         )
-    for name, flag in (("held_out", False if held_out is None else held_out), ("refit", refit)):
-        if not isinstance(flag, bool | np.bool_):
+    for name, flag in flags.items():
+        if not isinstance(flag, bool | np.bool_) and (name, flag) != ("held_out", None):
             raise BayestreeError(f"{name} must be True or False; got {flag!r}.")
-    if refit and held_out:
+    if flags["refit"] and flags["held_out"]:
         raise BayestreeError(
             "The comparison with refitting needs rows to fit on, and a model stores none. Give "
             "the training rows in place of held-out ones."
@@ -114,15 +122,10 @@ def _steps(ranking: Ranking, threshold: float | None) -> list[int]:
         raise BayestreeError(
             f"The threshold {threshold:g} makes {given} of the {len(levels)} features weak, which "
             f"would discard every tree that has a split. Give one below "
-            f"{_round_down(levels[steps[-1]]):g}, or none to have it chosen."
+            f"{round_to(levels[steps[-1]], math.floor):g}, or none to have it chosen."
         )
     stride = math.ceil(len(steps) / _MOST_STEPS)
     return sorted({*steps[:2], *steps[::stride], given})
-
-
-def _round_down(value: float) -> float:
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return math.floor(value / unit) * unit
 
 
 def _describe(ranking: Ranking, steps: list[int]) -> pd.DataFrame:
@@ -138,9 +141,10 @@ def _describe(ranking: Ranking, steps: list[int]) -> pd.DataFrame:
     )
 
 
-def _choose(table: pd.DataFrame) -> int:
-    """Return the last step before the first that leaves the band."""
-    return int(table["in_band"].cumprod().sum()) - 1
+def _in_limits(table: pd.DataFrame) -> pd.Series:
+    """The band alone lets an ensemble of large trees dwindle to a few, whose odds are poor."""
+    trees, loss = table["trees_kept"], table["log_loss"]
+    return (trees >= FEWEST_TREES * trees[0]) & (loss <= (1 + MOST_LOSS) * loss[0] + 1e-12)
 
 
 def _try_steps(

@@ -35,6 +35,23 @@ def near(posterior: Posterior, tolerance: float) -> np.ndarray:
     return np.abs(values[:, None] - values) <= tolerance + 1e-9
 
 
+def age_spans(posterior: Posterior) -> np.ndarray | None:
+    """Return the ends (class, 2) of a maturity model's groups, unless each is one whole age."""
+    if "ages" not in posterior.settings or posterior.classes.dtype.kind != "f":
+        return None
+    edges = np.array(posterior.settings["ages"]["edges"], np.float64)
+    return np.column_stack([edges[:-1], edges[1:]])
+
+
+def _window(posterior: Posterior, centre: int, tolerance: float) -> np.ndarray:
+    """Return how much of each class is within `tolerance` of one; ages spread evenly in a group."""
+    spans = age_spans(posterior)
+    if spans is None:
+        return near(posterior, tolerance)[centre]
+    age = posterior.classes[centre]
+    return (np.diff(spans.clip(age - tolerance, age + tolerance)) / np.diff(spans)).ravel()
+
+
 def tolerances(posterior: Posterior) -> tuple[int, ...]:
     """Return the ± forms that rules have: none unless the classes are numbers."""
     return TOLERANCES if posterior.classes.dtype.kind in "iuf" else ()
@@ -44,7 +61,7 @@ def outcome(posterior: Posterior, node: int) -> Outcome:
     """Describe a node. The probabilities are its tree's own predictions."""
     counts, predicted = posterior.trees.nodes.counts, posterior.node_probabilities[node]
     best, widths = int(predicted.argmax()), tolerances(posterior)
-    sets = np.array([*np.eye(len(predicted)), *(near(posterior, width)[best] for width in widths)])
+    sets = np.array([*np.eye(len(predicted)), *(_window(posterior, best, w) for w in widths)])
     concentration = counts[node] + posterior.settings["sampler"]["alpha"]
     estimates = _estimates(sets, np.minimum(sets @ predicted, 1.0), concentration)
     support = float(counts[node].sum())

@@ -1,8 +1,8 @@
 """Short rules that recur across the posterior, though their thresholds differ a little.
 
 Each node near a root is a version of a rule. Versions of one form (the same variables, tested in
-the same sense, for the same class) are one rule if they hold nearly the same training rows of
-each class. That needs no data, and no scale for the thresholds.
+the same sense) are one rule if they hold nearly as many training rows of each class. That
+needs no data, and no scale for the thresholds.
 """
 
 import math
@@ -19,6 +19,7 @@ from bayestree.explain._rule_set import Rule
 from bayestree.posterior._posterior import Posterior
 
 _MOST_TREES = 2000
+_LEAST_ODDS_RATIO = 1.5
 # Two versions match if their class counts differ by at most this share of the larger support,
 _COUNT_TOLERANCE = 0.25
 # and few of the posterior's other cuts of a feature lie between their thresholds: with two
@@ -61,7 +62,8 @@ def find_recurring(posterior: Posterior, top: int, depth: int = 3) -> list[Recur
     for versions in sorted(_forms(posterior, trees, depth), key=backing, reverse=True):
         if len(best) == top and backing(versions) <= backing(best[-1]):
             break
-        found = [*best, *_clusters(posterior, versions, ladders)]
+        clusters = _clusters(posterior, versions, ladders)
+        found = [*best, *(cluster for cluster in clusters if _is_telling(posterior, cluster[0]))]
         best = sorted(found, key=backing, reverse=True)[:top]
     results = []
     for cluster in best:
@@ -74,8 +76,15 @@ def find_recurring(posterior: Posterior, top: int, depth: int = 3) -> list[Recur
     return results
 
 
+def _is_telling(posterior: Posterior, version: _Version) -> bool:
+    """Whether a rule says more of its class than the class's share of all rows does."""
+    after = posterior.node_probabilities[version.branch.node]
+    before = posterior.node_probabilities[0, after.argmax()]
+    return bool(after.max() * (1 - before) >= _LEAST_ODDS_RATIO * before * (1 - after.max()))
+
+
 def _forms(posterior: Posterior, trees: np.ndarray, depth: int) -> list[list[_Version]]:
-    """Sort the nodes near the roots by what they test and which class they favour."""
+    """Sort the nodes near the roots by what they test."""
     n_features, families = len(posterior.schema.names), _Families(posterior)
     forms: dict[Hashable, list[_Version]] = defaultdict(list)
     for tree in trees.tolist():
@@ -92,8 +101,7 @@ def _forms(posterior: Posterior, trees: np.ndarray, depth: int) -> list[list[_Ve
                 else:
                     variable, sign = families.of(chain, variable - n_features)
                 senses.append((variable, _sense(condition, sign)))
-            favoured = int(posterior.node_probabilities[branch.node].argmax())
-            forms[*sorted(senses), favoured].append(_Version(tree, branch, cuts))
+            forms[tuple(sorted(senses))].append(_Version(tree, branch, cuts))
     return list(forms.values())
 
 

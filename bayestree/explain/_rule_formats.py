@@ -8,12 +8,14 @@ from typing import Any
 import pandas as pd
 
 from bayestree.explain._conditions import Wording, quote, spell
-from bayestree.explain._outcomes import COVERAGE, Estimate, tolerances
+from bayestree.explain._outcomes import COVERAGE, Estimate, age_spans, tolerances
 from bayestree.explain._recurring import Recurring
 from bayestree.explain._rule_set import Rule, RuleSet
+from bayestree.explain._weak import is_trimmed
 from bayestree.posterior._posterior import Posterior
 
 _WORTH_NAMING = 0.1
+_BACKING = ("chains", "chain_share", "tree_share")
 
 
 def as_text(
@@ -55,6 +57,8 @@ def _preface(rules: RuleSet, digits: int | None) -> str:
         sentences.append("A category that training did not see counts as missing.")
     if any(wording.is_sum(variable) for variable in rules.variables):
         sentences.append("The weighted sums are defined at the end.")
+    if is_trimmed(posterior):
+        sentences.append("Training rows were counted before curing shortened the sums.")
     if digits is not None:
         sentences.append(f"Thresholds are rounded to {digits} significant digits.")
     return " ".join(sentences)
@@ -77,11 +81,12 @@ def _in_words(title: str, rule: Rule, rules: RuleSet, within: int, digits: int |
     tests = [wording.condition(condition) for condition in rule.branch.conditions]
     lines = [f"{title}: {_count(outcome.support, 'training row')} ({outcome.share:.1%})"]
     lines += [f"  {'and ' if i else 'if  '} {test}" for i, test in enumerate(tests or ["always"])]
+    centre = _label(posterior, outcome.best, span=False)
     if within:
-        return "\n".join([*lines, f"  then {label} ±{within}: {_chance(outcome.within[within])}"])
+        return "\n".join([*lines, f"  then {centre} ±{within}: {_chance(outcome.within[within])}"])
     lines.append(f"  then {label}: {_chance(outcome.classes[outcome.best])}")
     if rules.ages:
-        lines += [f"       {label} ±{width}: {_chance(p)}" for width, p in outcome.within.items()]
+        lines += [f"       {centre} ±{width}: {_chance(p)}" for width, p in outcome.within.items()]
     others = sorted(enumerate(outcome.classes), key=lambda pair: -pair[1].probability)[1:]
     lines += [
         f"    or {_label(posterior, position)}: {_chance(estimate)}"
@@ -148,7 +153,7 @@ def recurring_frame(
 ) -> pd.DataFrame:
     """Return a row for each recurring rule."""
     frame = as_frame(posterior, [found.rule for found in recurring], digits)
-    for place, name in enumerate(("chains", "chain_share", "tree_share"), 1):
+    for place, name in enumerate(_BACKING, 1):
         frame.insert(place, name, [getattr(found, name) for found in recurring])
     frame.insert(4, "thresholds", [_ranges(posterior, found) for found in recurring])
     return frame
@@ -163,12 +168,16 @@ def as_dict(
     kinds = zip(schema.names, schema.categories, strict=True)
     return {
         "classes": posterior.classes.tolist(),
+        "age_edges": posterior.settings.get("ages", {}).get("edges"),
         "coverage": COVERAGE,
         "agreement": agreement,
         "rules": [_rule_dict(posterior, *numbered) for numbered in enumerate(rules.rules, 1)],
         "recurring": [
-            {**found._asdict(), **_rule_dict(posterior, number, found.rule)}
-            | {"ranges": [[schema.names[v], low, high] for v, low, high in found.ranges]}
+            {
+                **_rule_dict(posterior, number, found.rule),
+                **{name: getattr(found, name) for name in _BACKING},
+                "thresholds": [[schema.names[v], low, high] for v, low, high in found.ranges],
+            }
             for number, found in enumerate(recurring, 1)
         ],
         "sums": {wording.name(variable): wording.terms(variable) for wording, variable in used},
@@ -212,13 +221,13 @@ def _ranges(posterior: Posterior, found: Recurring) -> str:
     )
 
 
-def _label(posterior: Posterior, position: int) -> str:
-    label = posterior.classes.tolist()[position]
-    if isinstance(label, str):
-        return spell(label)
-    if isinstance(label, float):
-        return f"{label:.4g}" if label % 1 else f"{label:.0f}"
-    return str(label)
+def _label(posterior: Posterior, position: int, span: bool = True) -> str:
+    label, spans = posterior.classes.tolist()[position], age_spans(posterior)
+    if "ages" in posterior.settings:
+        if span and spans is not None:
+            return "age {:.4g} to {:.4g}".format(*spans[position])
+        return f"age {label:g}"
+    return f"class {spell(label) if isinstance(label, str) else str(label).removesuffix('.0')}"
 
 
 def _chance(estimate: Estimate) -> str:

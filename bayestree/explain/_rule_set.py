@@ -21,8 +21,8 @@ class Rule(NamedTuple):
 class RuleSet:
     """One rule for each leaf of the most probable kept tree, by falling support."""
 
-    def __init__(self, posterior: Posterior, ages: bool) -> None:
-        self.posterior, self.ages = posterior, ages
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior, self.ages = posterior, "ages" in posterior.settings
         self.tree = int(posterior.kept[posterior.of_kept("log_posterior").argmax()])
         self.chain = self.tree // posterior.trees.n_draws
         variable, every = posterior.trees.nodes.variable, list(branches(posterior, self.tree))

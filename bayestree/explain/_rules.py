@@ -32,10 +32,10 @@ class Rules:
     """
 
     def __init__(
-        self, posterior: Posterior, encode: Callable[[Any], np.ndarray], ages: bool, X: Any = None
+        self, posterior: Posterior, encode: Callable[[Any], np.ndarray], X: Any = None
     ) -> None:
         self._posterior, self._encode = posterior, encode
-        self._set = RuleSet(posterior, ages)
+        self._set = RuleSet(posterior)
         self.classes_, self.tree_ = posterior.classes, self._set.tree
         self.agreement_ = None if X is None else self.agreement(X)
 
@@ -124,8 +124,9 @@ class Rules:
     ) -> pd.DataFrame:
         """Return the short rules that recur across the posterior, those in most chains first.
 
-        Two rules count as one if they test the same features in the same sense, favour the same
-        class, and cover nearly the same training rows. These rules overlap, unlike a tree's.
+        Two rules count as one if they test the same features in the same sense, and cover nearly
+        the same training rows. A rule must raise the odds of its class by at least half. These
+        rules overlap, unlike a tree's.
 
         Parameters
         ----------

@@ -72,10 +72,15 @@ class Ranking:
         return posterior.replace(groups=groups).replace(kept=self.kept(k))
 
 
+def is_trimmed(posterior: Posterior) -> bool:
+    """Whether curing has taken features out of the directions."""
+    return "uncured" in posterior.tree.children
+
+
 def uncured(posterior: Posterior) -> Posterior:
     """Return the ensemble as it was sampled."""
     trees, groups = posterior.trees, {}
-    if "uncured" in posterior.tree.children:
+    if is_trimmed(posterior):
         nodes = trees.nodes._replace(threshold=posterior.array("uncured/threshold"))
         trees = replace(trees, nodes=nodes, directions=posterior.array("uncured/weight"))
         groups = _groups_of(posterior, trees)
