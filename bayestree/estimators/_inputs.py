@@ -172,7 +172,7 @@ def _warn_of_leaks(sample: Sample) -> None:
 
 
 def _is_copy(column: np.ndarray, target: np.ndarray, n_values: int, y: np.ndarray) -> bool:
-    """Whether the column is the target under other labels or, if that is a number, in other units."""
+    """Whether the column is the target under other labels or in other units."""
     present = ~np.isnan(column)
     if present.mean() < 0.9:
         return False

@@ -37,7 +37,7 @@ _SHARING_EVIDENCE = 3.0
 def learn_calibration(
     probabilities: np.ndarray, labels: np.ndarray, weights: np.ndarray
 ) -> Calibration:
-    """Choose the corrections from predictions (row, class) for rows that their trees had not seen."""
+    """Choose the corrections from predictions (row, class) by trees that had not seen the row."""
     weights = weights / weights.mean()
     best, best_score = Calibration(), -np.inf
     for sharing in _SHARINGS if probabilities.shape[1] > 2 else (0.0,):

@@ -58,7 +58,7 @@ def diagnose(posterior: Posterior, columns: np.ndarray | None) -> Diagnostics:
     }
     summary = pd.DataFrame({name: values.to_pandas() for name, values in statistics.items()})
     if columns is None:
-        stored = posterior.settings.get("monte_carlo_error") or {}
+        stored = posterior.settings.get("monte_carlo_error", {})
         mean, worst = stored.get("mean", np.nan), stored.get("max", np.nan)
     else:
         error = posterior.monte_carlo_error(columns).max(axis=1)

@@ -54,7 +54,8 @@ class Posterior:
     def array(self, path: str) -> np.ndarray:
         """Return the values of a variable such as "posterior/n_splits"."""
         group, name = path.split("/")
-        return self.tree.children[group].variables[name].values
+        # A kernel would be compiled afresh for a read-only or strided array.
+        return np.require(self.tree.children[group].variables[name].values, requirements="CWE")
 
     def of_kept(self, name: str) -> np.ndarray:
         """Return a variable of the group "posterior" with (chain, draw) replaced by (tree,)."""

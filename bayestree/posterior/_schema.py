@@ -12,6 +12,7 @@ from sklearn.utils import check_array
 
 from bayestree._errors import BayestreeError, warn
 from bayestree._limits import check_table_size
+from bayestree.sampler._binning import MAX_BINS
 
 _MOSTLY = 0.8
 _FEW_VALUES = 10
@@ -34,7 +35,7 @@ class Schema:
 
     @classmethod
     def learn(cls, table: Table, weights: np.ndarray) -> "Schema":
-        """Describe a training table from `as_table`. Categories are listed commonest first."""
+        """Describe a training table from `as_table`."""
         named = _has_names(table)
         names = tuple(table.columns if named else (f"x{i}" for i in range(table.shape[1])))
         _refuse_repeats(names)
@@ -140,7 +141,9 @@ def _categories(name: str, column: pd.Series, weights: np.ndarray) -> tuple[str,
             return None
         _check_text(name, column[present])
     totals = pd.Series(weights[present]).groupby(_texts(column[present])).sum()
-    return tuple(totals.round(9).sort_values(ascending=False, kind="stable").index)
+    if len(totals) >= MAX_BINS:  # only the first ones get a rule of their own
+        totals = totals.round(9).sort_values(ascending=False, kind="stable")
+    return tuple(totals.index)
 
 
 def _check_text(name: str, values: pd.Series) -> None:

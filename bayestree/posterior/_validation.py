@@ -84,6 +84,9 @@ def _check_settings(posterior: Posterior, sizes: dict[str, int]) -> None:
     require(0 <= sampler["shrinkage"] < np.inf, "shrinkage is out of range")
     require(0 < power < 100 and 0 <= sharing <= 1, "the calibration is out of range")
     require(isinstance(posterior.settings["metadata"], dict), "the metadata is not a mapping")
+    require(isinstance(sampler["seed"], int) and sampler["seed"] >= 0, "the seed is out of range")
+    error = posterior.settings.get("monte_carlo_error", {})
+    require(all(value >= 0 for value in error.values()), "the Monte Carlo error is negative")
 
 
 def _check_trees(posterior: Posterior, n_variables: int) -> None:

@@ -1,0 +1,25 @@
+"""A small simulated table, and a model that is quick to fit."""
+
+import numpy as np
+import pandas as pd
+
+from bayestree import BayesianTreeClassifier
+
+
+def quick(**overrides):
+    settings = {"n_chains": 8, "n_burn": 400, "n_draws": 5, "thin": 40, "random_state": 0}
+    return BayesianTreeClassifier(**{**settings, **overrides})
+
+
+def table(n_rows=150, seed=0):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(3, size=n_rows)
+    X = pd.DataFrame(
+        {
+            "power": y + rng.normal(scale=0.5, size=n_rows),
+            "noise": rng.normal(size=n_rows),
+            "gaps": np.where(rng.random(n_rows) < 0.2, np.nan, rng.normal(y)),
+            "ward": np.array(["north", "south", "east"])[(y + (rng.random(n_rows) < 0.4)) % 3],
+        }
+    )
+    return X, y
