@@ -8,8 +8,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from bayestree import BayestreeError
-from bayestree._files import check_writable
+from bayestree._files import check_output
 from bayestree.cli._compute import LOCAL, ComputeOptions
 from bayestree.cli._recordings import NO_LABELS, LabelOptions, find_recordings, open_recording
 from bayestree.cli._table_options import PLAIN, TableOptions
@@ -55,13 +54,13 @@ _DEFAULTS = SignalOptions()
 def command(
     *recordings: Path,
     feature_set: Annotated[Literal["maturity", "aeeg", "hjorth", "qeeg"], Parameter(name="--set")],
-    out: Annotated[Path | None, Parameter(name=["--out", "-o"])] = None,
+    output: Annotated[Path | None, Parameter(alias="-o")] = None,
     unit: str | None = None,
     rate: float | None = None,
     channel_names: str | None = None,
     signal: SignalOptions = _DEFAULTS,
     labels: LabelOptions = NO_LABELS,
-    table: TableOptions = PLAIN,
+    reading: TableOptions = PLAIN,
     compute: ComputeOptions = LOCAL,
 ) -> int:
     """Compute a table of features from EEG recordings.
@@ -75,7 +74,7 @@ def command(
     feature_set
         maturity (48 features) and aeeg (119) give a row for each recording; hjorth (3 a channel)
         a row for each 10 s, and qeeg (75) for each 5 min.
-    out
+    output
         The CSV file to write. By default, standard output.
     unit
         uV, mV, V or nV, for channels that state no unit.
@@ -94,23 +93,22 @@ def command(
     channels = ",".join(signal.channels) if signal.channels else None
     options = {**asdict(signal), "channels": channels, "trace": signal.trace or None}
     settings = make_settings(feature_set, **options)
-    paths = find_recordings(recordings, [labels.labels, out])
-    if out is not None:
-        _check_output(out, [*paths, labels.labels])
+    paths = find_recordings(recordings, [labels.labels, output])
+    check_output(output, *paths, labels.labels)
     names = [name for name, _ in named_sources(paths)]
-    joining = labels.read(table, names, epochs=feature_set in ("hjorth", "qeeg"))
+    joining = labels.read(reading, names, epochs=settings.by_epoch)
     if joining is not None:
         # These describe the layout of the labels, and not that of a CSV signal.
-        table = replace(table, sheet=None, columns=None, text=None, header_row=None)
+        reading = replace(reading, sheet=None, columns=None, text=None, header_row=None)
 
     rows = channel_names.split(",") if channel_names else None
-    opener = partial(open_recording, table=table, unit=unit, rate=rate, channel_names=rows)
+    opener = partial(open_recording, table=reading, unit=unit, rate=rate, channel_names=rows)
     with compute.backend():
         features = feature_table(paths, opener, settings, compute.jobs)
     result = (
         features if joining is None else join_labels(features, joining.frame, **joining.options)
     )
-    write_csv(result, out)
+    write_csv(result, output)
 
     failed = list(features.attrs["failed"])
     summary = (
@@ -122,9 +120,3 @@ def command(
         summary += " When fitting, --drop those that are not to be learnt from." * (len(joined) > 1)
     print(summary + (f" Failed: {', '.join(failed)}." if failed else ""), file=sys.stderr)
     return int(bool(failed))
-
-
-def _check_output(out: Path, inputs: list[Path | None]) -> None:
-    check_writable(out)
-    if out.resolve() in {path.resolve() for path in inputs if path is not None}:
-        raise BayestreeError(f"{out} is one of the inputs. Give -o another name.")

@@ -25,7 +25,10 @@ def from_array(
     data: ArrayLike, rate: float | None, labels: Sequence[str] | None, unit: str
 ) -> Recording:
     """`data` has shape (channels, samples), or (samples,) for one channel."""
-    signals = np.atleast_2d(data)
+    try:
+        signals = np.atleast_2d(data)
+    except ValueError:
+        raise BayestreeError("an array must hold real numbers, in rows of one length.") from None
     if signals.ndim != 2 or signals.dtype.kind not in "fiu" or not signals.size:
         raise BayestreeError(
             "an array must hold real numbers, with shape (channels, samples); "

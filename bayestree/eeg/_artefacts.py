@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from bayestree.eeg._runs import mask_of, runs
 
-FLAT_SECONDS = 1.0
+_FLAT_SECONDS = 1.0
 FLAT_MICROVOLTS = 0.2
 _CLIPPED_SECONDS = 0.02
 
@@ -15,7 +15,7 @@ def recording_faults(signal: NDArray, rate: float) -> dict[str, NDArray]:
     faults = {"missing": ~np.isfinite(signal)}
     starts, ends = runs((signal[1:] == signal[:-1]) & ~faults["missing"][1:])
     ends = ends + 1
-    flat = ends - starts >= max(3, FLAT_SECONDS * rate)
+    flat = ends - starts >= max(3, _FLAT_SECONDS * rate)
     faults["flat"] = mask_of(starts[flat], ends[flat], len(signal))
     held = ~flat & (ends - starts >= max(3, _CLIPPED_SECONDS * rate))
     if held.any():
@@ -43,10 +43,17 @@ def _clipped(signal: NDArray, starts: NDArray, ends: NDArray) -> NDArray:
     return mask_of(starts[abrupt], ends[abrupt], len(signal))
 
 
-def too_large(peaks: NDArray, limit: float) -> NDArray:
-    """The seconds whose peak passes `limit`, and their neighbours; shape (channels, seconds)."""
-    over = np.pad(peaks > limit, ((0, 0), (1, 1)))
-    return over[:, :-2] | over[:, 1:-1] | over[:, 2:]
+def amplitude_faults(raw: NDArray, filtered: NDArray, limit: float) -> tuple[NDArray, NDArray]:
+    """The seconds that are too large, with their neighbours, and those that are too small.
+
+    Both signals have shape (channels, seconds, samples in a second).
+    """
+    highest, lowest = filtered.max(axis=2), filtered.min(axis=2)
+    # The high-pass hides most of a slow movement, but what it leaves still dwarfs the EEG.
+    swings = np.pad(np.abs(np.diff(raw.mean(axis=2))), ((0, 0), (1, 1)))
+    sizes = np.max([highest, -lowest, swings[:, 1:], swings[:, :-1]], axis=0)
+    over = np.pad(~(sizes <= limit), ((0, 0), (1, 1)))
+    return over[:, :-2] | over[:, 1:-1] | over[:, 2:], highest - lowest < FLAT_MICROVOLTS
 
 
 def bridge(signal: NDArray, bad: NDArray) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bayestree._errors import BayestreeError
 from bayestree._parallel import parallel_map
-from bayestree.eeg._artefacts import FLAT_MICROVOLTS, bridge, recording_faults, too_large
+from bayestree.eeg._artefacts import FLAT_MICROVOLTS, amplitude_faults, bridge, recording_faults
 from bayestree.eeg._electrodes import is_scalp, parse_label, standard_name
 from bayestree.eeg._filters import band_pass, resample, settling_seconds
 from bayestree.eeg._montage import find_montage
@@ -155,10 +155,10 @@ class Signal:
         settings = self.settings
         data, bad, causes = self._derive(position, seconds)
         filtered = band_pass(data, settings.rate, settings.band, settings.notch)
-        by_second = filtered.reshape(len(data), seconds, -1)
-        highest, lowest = by_second.max(axis=2), by_second.min(axis=2)
-        large = too_large(np.maximum(highest, -lowest), settings.max_amplitude)
-        small = highest - lowest < FLAT_MICROVOLTS
+        shape = (len(data), seconds, -1)
+        large, small = amplitude_faults(
+            data.reshape(shape), filtered.reshape(shape), settings.max_amplitude
+        )
         for row, name in enumerate(settings.channels):
             causes[name, f"over {settings.max_amplitude:g} µV"] = large[row] & ~bad[row]
             causes[name, f"under {FLAT_MICROVOLTS:g} µV"] = small[row] & ~bad[row]

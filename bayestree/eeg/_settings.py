@@ -34,6 +34,11 @@ class Settings:
         return int(self.resample)
 
     @property
+    def by_epoch(self) -> bool:
+        """Whether there is a row for each epoch, and not one for the recording."""
+        return self.feature_set in ("hjorth", "qeeg")
+
+    @property
     def top_frequency(self) -> float:
         """The highest frequency in Hz that the features look at."""
         return _TOP_FREQUENCY.get(self.feature_set, self.band[1])
@@ -151,9 +156,9 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 _EXPECTED = {
     "channels": "different channels, none of them an electrode against itself",
     "reference": "average, recorded or an electrode",
-    "band": "two rising frequencies from 0.05 Hz to under half the --resample rate",
+    "band": "two rising frequencies of at least 0.05 Hz, such as 0.5,30",
     "notch": "50, 60, both as 50,60 or none",
-    "resample": "a whole number of Hz up to 4096, over twice the highest frequency used",
+    "resample": "a whole number of Hz up to 4096, over twice the top of --band and of the features",
     "epoch": "a whole number of seconds",
     "max_amplitude": "a positive number of µV, or inf",
     "segment_window": "1 s or more, and divide --epoch into whole seconds",
@@ -177,8 +182,10 @@ def _check(settings: Settings) -> None:
         require("resample", 0 <= settings.resample < math.inf, "the trace's own rate")
         return
     band, rate, window = settings.band, settings.resample, settings.segment_window
-    require("band", len(band) == 2 and 0.05 <= band[0] < band[1] < rate / 2)
-    require("resample", 2 * settings.top_frequency < rate <= 4096 and rate == int(rate))
+    require("band", len(band) == 2 and 0.05 <= band[0] < band[1])
+    require(
+        "resample", 2 * max(settings.top_frequency, band[1]) < rate <= 4096 and rate == int(rate)
+    )
     require("resample", settings.feature_set != "aeeg" or rate % 10 == 0, "a multiple of 10 Hz")
     require("notch", set(settings.notch) <= {50.0, 60.0})
     require("max_amplitude", settings.max_amplitude > 0)

@@ -1,0 +1,119 @@
+import antropy
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal, stats
+
+from bayestree.eeg import qeeg_features
+from bayestree.eeg._bursts import burst_measures, find_bursts
+from bayestree.eeg._complexity import fluctuation_exponents
+from bayestree.eeg._qeeg import NAMES, channel_features
+from bayestree.eeg._runs import runs
+from tests.eeg.signals import eeg, sine, values
+
+
+def noise(n=19200, seed=0):
+    return np.random.default_rng(seed).normal(size=n)
+
+
+def assert_agrees_with_peers(x, rate):
+    found = channel_features(x, rate)
+    embedded = np.linalg.svd(np.lib.stride_tricks.sliding_window_view(x, 20), compute_uv=False)
+    shares = embedded / embedded.sum()
+    frequencies, density = signal.welch(x, rate, nperseg=4 * rate)
+    expected = {
+        "fractal_dim": antropy.higuchi_fd(x),
+        "dfa": antropy.detrended_fluctuation(x),
+        "svd_entropy": antropy.svd_entropy(x, order=20),
+        "H_spectral": antropy.spectral_entropy(x, rate, "welch", nperseg=4 * rate),
+        "Zero_crossings": antropy.num_zerocross(x) * rate / len(x),
+        "ZC2d": antropy.num_zerocross(np.diff(x, 2)) * rate / len(x),
+        "fisher": sum((shares[n + 1] - shares[n]) ** 2 / shares[n] for n in range(19)),
+        "H_shannon": stats.entropy(np.histogram(x, 64)[0], base=2),
+        "skew": stats.skew(x),
+        "kurt": stats.kurtosis(x, fisher=False),
+        "amp_skew": stats.skew(np.abs(signal.hilbert(x))),
+        "band3_5": density[(frequencies >= 3) & (frequencies < 5)].sum() / 4,
+    }
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-6)
+
+
+def test_agreement_with_antropy_and_scipy_on_simulated_eeg():
+    assert_agrees_with_peers(eeg(300, 1, 64)[0], 64)
+
+
+def test_the_closed_forms_of_a_sine():
+    amplitude, hertz, step = 40, 5.5, 2 * np.pi * 5.5 / 64
+    found = qeeg_features(sine(hertz, amplitude, 300, 64), rate=64).iloc[0]
+    power, slope_gain = amplitude**2 / 2, 2 * np.sin(step / 2)
+    expected = {
+        **dict.fromkeys(["activity", "total_power", "band4_6", "band5_7"], power),
+        **dict.fromkeys(["Zero_crossings", "ZC1d", "ZC2d"], 2 * hertz),
+        **dict.fromkeys(["freq_mean", "peak_freq", "SEF80"], hertz),
+        **dict.fromkeys(["rEEG_5", "m_med"], 2 * amplitude),
+        "SEF95": hertz + 0.25,
+        "band4_6norm": 1,
+        "amp_mean": amplitude,
+        "RMS_amp": np.sqrt(power),
+        "kurt": 1.5,
+        "min_max": 2 * hertz * 300,
+        "Line_length": 64 * amplitude * slope_gain * 2 / np.pi,
+        "Nonlinear_energy": (amplitude * np.sin(step)) ** 2,
+        "V1d": power * slope_gain**2,
+        "V2d": power * slope_gain**4,
+        "wavelet_energy": power * (np.sin(4 * step) ** 2 / (8 * np.sin(step / 2))) ** 2,
+        "burst_duration": 300,
+        "burst_nro": 1,
+        "ibi": 0,
+    }
+    assert found[list(expected)].to_dict() == pytest.approx(expected, rel=5e-3)
+
+
+def test_amplitude_and_frequency_that_vary_together():
+    slow = np.cos(2 * np.pi * 0.1 * np.arange(19200) / 64)
+    found = channel_features(
+        (30 + 10 * slow) * np.cos(np.cumsum(8 + 2 * slow) * 2 * np.pi / 64), 64
+    )
+    measured = [found[name] for name in ("amp_variance", "freq_variance", "Cov_IA_IF", "freq_kurt")]
+    assert_allclose(measured, [50, 2, 10, 1.5], rtol=1e-3)
+
+
+def test_known_autoregressive_coefficients():
+    found = channel_features(signal.lfilter([1], [1, -0.9, 0.5, 0, -0.2], noise()), 64)
+    # Each estimate's standard error is about 0.01 at this length.
+    expected = [0.9, -0.5, 0, 0.2, 0, 0, 0, 0, 0]
+    assert_allclose([found[f"AR{lag}"] for lag in range(1, 10)], expected, atol=0.035)
+
+
+def test_the_multifractal_spectrum_of_noise_and_of_a_binomial_cascade():
+    exponent, width, peak = fluctuation_exponents(noise())
+    assert (exponent, peak) == pytest.approx((0.5, 0.5), abs=0.05)
+    assert width < 0.15
+    ones = np.bitwise_count(np.arange(2**15))
+    _, width, peak = fluctuation_exponents(0.7**ones * 0.3 ** (15 - ones))
+    # The singularity exponents span -log2(0.7) to -log2(0.3), with the peak halfway.
+    assert (width, peak) == pytest.approx((np.log2(7 / 3), -np.log2(0.21) / 2), abs=0.12)
+
+
+@pytest.mark.parametrize(("quiet", "loud"), [(0.5, 20), (2, 30), (6, 40)])
+def test_planted_bursts_are_found(quiet, loud):
+    starts = np.arange(10, 290, 14)
+    gain = np.full(19200, float(quiet))
+    for start in starts:
+        gain[start * 64 : (start + 4) * 64] = loud
+    x = noise() * gain
+    assert_allclose(np.array(runs(find_bursts(x, 64))) / 64, [starts, starts + 4], atol=0.4)
+    assert burst_measures(x, 64) == pytest.approx((4, 20, 220 / 21), abs=0.15)
+
+
+def test_inactive_eeg_has_no_burst():
+    assert burst_measures(noise(), 64) == (0, 0, 300)
+
+
+def test_a_row_is_the_median_over_channels():
+    data = eeg(600, 3, 64) * [[1], [2], [0.5]]
+    table = qeeg_features(data, rate=64, channels="ch1,ch2,ch3")
+    assert list(table.columns[2:-2]) == list(NAMES)
+    assert len(set(NAMES)) == 75
+    each = [values(qeeg_features(row, rate=64)) for row in data]
+    assert_allclose(values(table), np.median(each, axis=0), rtol=1e-6)
