@@ -85,7 +85,7 @@ class OrdinalRegression(RegressorMixin, BaseEstimator):
         """Posterior mean probabilities of `levels_`, of shape (rows, levels)."""
         check_is_fitted(self)
         Z = (validate_data(self, X, reset=False, dtype=float) - self._centre) / self._spread
-        slopes, cuts = (np.vstack(self.posterior_[name].values) for name in ("slopes", "cuts"))
+        slopes, cuts = (np.vstack([*self.posterior_[name].values]) for name in ("slopes", "cuts"))
         draws = range(0, len(cuts), max(1, len(cuts) // _PREDICTION_DRAWS))
         below = sum(expit(cuts[draw] - (Z @ slopes[draw])[:, None]) for draw in draws)
         return np.diff(below / len(draws), prepend=0, append=1, axis=1)

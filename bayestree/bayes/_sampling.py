@@ -1,6 +1,7 @@
 """Sampling a PyMC model quietly, reproducibly and in this process."""
 
 import logging
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -121,6 +122,9 @@ def _quiet() -> Iterator[None]:
     before = logging.root.manager.disable
     logging.disable(max(before, logging.WARNING))
     try:
-        yield
+        with warnings.catch_warnings():
+            # Any install by pip gives this advice, and the models here are too small to need it.
+            warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+            yield
     finally:
         logging.disable(before)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import has_fit_parameter
 
 from bayestree._errors import BayestreeError
-from bayestree._limits import check_table_size
 from bayestree.eeg import BOOKKEEPING_COLUMNS
 from bayestree.estimators._inputs import feature_settings, per_row
 from bayestree.tables._wording import quote_some
@@ -38,7 +37,6 @@ def as_frame(X: Any) -> pd.DataFrame:
     frame = pd.DataFrame(X).infer_objects()
     if feature_settings(frame) is not None:
         frame = frame.drop(columns=[*BOOKKEEPING_COLUMNS], errors="ignore")
-    check_table_size(*frame.shape, "X")
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()]
         raise BayestreeError(f"X has more than one column named {quote_some(repeated)}.")
