@@ -92,10 +92,19 @@ def _summary(model: Any, n_rows: int, output: Path) -> str:
     top = model.importance()["importance"].head(5)
     lines = [
         f"Fitted on {n_rows:,} rows, {model.n_features_in_} features and "
-        f"{len(model.classes_)} classes.",
+        f"{len(model.classes_)} {'age groups' if hasattr(model, 'held_out_') else 'classes'}.",
         f"Kept {sizes.size:,} trees from {len(sizes)} chain{'s' * (len(sizes) > 1)}, with "
         f"{float(sizes.mean()):.1f} splits on average.",
         "Most used: " + ", ".join(f"{name} {share:.0%}" for name, share in top.items()) + ".",
+        *(_age_scores(model) if hasattr(model, "held_out_") else ()),
         f"Saved {output}.",
     ]
     return "\n".join(lines)
+
+
+def _age_scores(model: Any) -> list[str]:
+    scores = model.scores()
+    return [
+        f"On held-out rows: mean absolute error {scores['mae']:.3g}; {scores['exact']:.0%} exact, "
+        f"{scores['within_1']:.0%} within ±1 and {scores['within_2']:.0%} within ±2."
+    ]

@@ -1,4 +1,4 @@
-"""A maturity model's errors on training rows that it had not seen, and what they say of new ones."""
+"""A maturity model's errors on held-out training rows, and what they say of new cases."""
 
 import math
 from typing import Any

@@ -74,7 +74,7 @@ def form_groups(choice: Any, ages: np.ndarray, weights: np.ndarray, n_subjects: 
 
 
 def _first_of_each(distinct: np.ndarray, totals: np.ndarray, n_groups: int) -> np.ndarray:
-    """Cut halfway between equal counts, which leave a thin tail one wide group, and equal widths."""
+    """Cut halfway between equal widths and equal counts, which make a thin tail one wide group."""
     rank = (totals.cumsum() - totals / 2) / totals.sum()
     position = (rank + (distinct - distinct[0]) / np.ptp(distinct)) / 2
     return np.flatnonzero(np.diff((position * n_groups).round(9).astype(int))) + 1

@@ -1,4 +1,6 @@
-"""Telling when a case is unlike those that a maturity model was fitted on."""
+"""Telling when a case is unlike those that a maturity model was fitted on, or is one of them."""
+
+import hashlib
 
 import numpy as np
 import xarray as xr
@@ -6,16 +8,23 @@ import xarray as xr
 from bayestree.posterior._schema import Schema, quoted
 from bayestree.posterior._validation import require
 
+TRAINING_ROW = "a training row"
+
 _MOST_OUTSIDE = 0.25
 
 
 def feature_ranges(columns: np.ndarray) -> xr.Dataset:
-    """Return each feature's lowest and highest value, and whether it was ever missing."""
+    """Return each feature's lowest and highest value, and whether it was ever missing.
+
+    With them go the fingerprints of the rows that are alone in having their features.
+    """
+    prints, counts = np.unique(_fingerprints(columns), return_counts=True)
     return xr.Dataset(
         {
             "low": ("feature", np.fmin.reduce(columns, axis=1)),
             "high": ("feature", np.fmax.reduce(columns, axis=1)),
             "missing": ("feature", np.isnan(columns).any(axis=1)),
+            "fingerprint": ("distinct_row", prints[counts == 1]),
         }
     )
 
@@ -25,6 +34,7 @@ def validate_ranges(ranges: xr.Dataset, n_features: int) -> None:
     for name, kind in (("low", "f"), ("high", "f"), ("missing", "b")):
         fits = ranges[name].shape == (n_features,) and ranges[name].dtype.kind == kind
         require(fits, f"ranges/{name} does not match the features")
+    require(ranges["fingerprint"].dtype == np.int64, "ranges/fingerprint has the wrong type")
 
 
 def feature_notes(ranges: xr.Dataset, schema: Schema, columns: np.ndarray) -> np.ndarray:
@@ -52,3 +62,17 @@ def age_notes(stated: np.ndarray, low: float, high: float) -> np.ndarray:
     """Say which stated ages lie outside `low` to `high`; "" for the others."""
     texts = [f"stated age {side} the training range" for side in ("below", "above")]
     return np.select([stated < low, stated > high], texts, "").astype(object)
+
+
+def training_notes(ranges: xr.Dataset, columns: np.ndarray) -> np.ndarray:
+    """Say which cases the model was fitted on; "" for the others."""
+    seen = np.isin(_fingerprints(columns), ranges["fingerprint"].values)
+    return np.where(seen, TRAINING_ROW, "").astype(object)
+
+
+def _fingerprints(columns: np.ndarray) -> np.ndarray:
+    """Hash each row, without the last bits, which a trip through a text file can change."""
+    rows = np.ascontiguousarray(np.nan_to_num(columns.T + 0.0, nan=np.inf), "<f8")
+    coarse = (rows.view("<u8") + 2**23) >> 24
+    digests = b"".join(hashlib.blake2b(row.tobytes(), digest_size=8).digest() for row in coarse)
+    return np.frombuffer(digests, "<i8").astype(np.int64)

@@ -7,12 +7,14 @@ import pandas as pd
 
 from bayestree.bayes._growth import GrowthChart
 from bayestree.estimators._age_errors import Errors
-from bayestree.estimators._age_range import age_notes
+from bayestree.estimators._age_range import age_notes, feature_notes, training_notes
+from bayestree.posterior._posterior import Posterior
 
 
 class Assessor(NamedTuple):
     """What a verdict rests on, apart from the case."""
 
+    posterior: Posterior
     errors: Errors
     chart: GrowthChart
     age_range: tuple[float, float]
@@ -20,19 +22,19 @@ class Assessor(NamedTuple):
     coverage: float
 
     def table(
-        self, estimates: np.ndarray, spreads: np.ndarray, stated: np.ndarray, notes: np.ndarray
+        self, columns: np.ndarray, estimates: np.ndarray, spreads: np.ndarray, stated: np.ndarray
     ) -> pd.DataFrame:
-        """Return the columns of `MaturityModel.assess` but for those of `uncertainty`.
-
-        `notes` are not empty for the cases whose features are outside the training range.
-        """
+        """Return the columns of `MaturityModel.assess` but for those of `uncertainty`."""
+        ranges = self.posterior.tree["ranges"].to_dataset()
+        notes = feature_notes(ranges, self.posterior.schema, columns)
         lower, upper = self.errors.interval(estimates, spreads, self.coverage).T
         delayed, advanced = self._tails(estimates, spreads, stated)
         of_age = age_notes(stated, *self.age_range)
         unknown = np.isnan(stated)
         verdicts = self._verdicts(estimates, spreads, stated)
         verdicts[(notes != "") | unknown] = "inconclusive"
-        remarks = zip(np.where(unknown, "no stated age", of_age), notes, strict=True)
+        seen = training_notes(ranges, columns)
+        remarks = zip(np.where(unknown, "no stated age", of_age), notes, seen, strict=True)
         return pd.DataFrame(
             {
                 "stated_age": stated,

@@ -20,6 +20,7 @@ from bayestree.estimators._parameters import PUBLISHED, Parameters, to_json
 from bayestree.explain import Rules
 from bayestree.explain._curing import cure
 from bayestree.explain._curing_record import Curing
+from bayestree.explain._uncertainty import uncertainty
 from bayestree.posterior import _netcdf
 from bayestree.posterior._diagnostics import Diagnostics, diagnose, pointwise_log_likelihood
 from bayestree.posterior._posterior import Posterior
@@ -139,6 +140,22 @@ class TreeModel(Parameters, BaseEstimator):
         }
         draws = posterior.draws(columns)
         return xr.DataArray(draws, coords, ("tree", "row", "class"), name="probability")
+
+    def uncertainty(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """Split each row's uncertainty into noise and disagreement between trees.
+
+        Returns
+        -------
+        DataFrame
+            In bits: `entropy` of the trees' mean probabilities, before any sharpening; `noise`,
+            the mean of each tree's own entropy; and `disagreement`, the rest, which more training
+            rows could remove. `skew` is the skewness over trees of the probability of the class
+            of `y` or, without `y`, of the most probable class.
+        """
+        columns = self._columns(X)
+        labels = None if y is None else self._labels(y, columns.shape[1])
+        table = uncertainty(self._fitted(), columns, labels)
+        return table.set_axis(X.index) if isinstance(X, pd.DataFrame) else table
 
     def cure(
         self,

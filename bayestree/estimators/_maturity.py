@@ -15,7 +15,7 @@ from bayestree.bayes._growth import GrowthChart, sample_growth_chart
 from bayestree.estimators._age_errors import Errors, cross_validate, learn_power
 from bayestree.estimators._age_groups import AgeGroups, check_age_groups, form_groups
 from bayestree.estimators._age_inputs import age_sample, known_ages, stated_ages
-from bayestree.estimators._age_range import feature_notes, feature_ranges, validate_ranges
+from bayestree.estimators._age_range import feature_ranges, validate_ranges
 from bayestree.estimators._age_scores import match_scores, spread_table
 from bayestree.estimators._age_verdicts import Assessor
 from bayestree.estimators._base import TreeModel
@@ -152,7 +152,7 @@ class MaturityModel(RegressorMixin, TreeModel):
             - `entropy`, `noise`, `disagreement`, `skew`: see `uncertainty`.
             - `verdict`: "consistent", "delayed", "advanced" or "inconclusive".
             - `outside_range`: whether the stated age or the features lie outside those seen in
-              training. `note` says which.
+              training. `note` says which, and marks the rows that the model was fitted on.
         """
         _check_coverage(coverage)
         if not isinstance(tolerance, Real) or not 0 <= float(tolerance) < np.inf:
@@ -160,10 +160,9 @@ class MaturityModel(RegressorMixin, TreeModel):
         posterior, columns = self._fitted(), self._columns(X)
         stated = stated_ages(stated_age, columns.shape[1])
         assessor = Assessor(
-            self._errors, self.growth_chart(), self._age_range(), tolerance, coverage
+            posterior, self._errors, self.growth_chart(), self._age_range(), tolerance, coverage
         )
-        notes = feature_notes(posterior.tree["ranges"].to_dataset(), posterior.schema, columns)
-        table = assessor.table(*self._estimates(columns), stated, notes)
+        table = assessor.table(columns, *self._estimates(columns), stated)
         doubt = uncertainty(posterior, columns, self._groups.labels(stated))
         doubt.loc[np.isnan(stated), "skew"] = np.nan
         table = pd.concat([table.loc[:, :"p_exceeds"], doubt, table.loc[:, "verdict":]], axis=1)
