@@ -1,6 +1,6 @@
 """Speed and memory of the EEG features, on simulated recordings. Run: python benchmarks/eeg.py
 
-It writes about 1 GB of temporary files and takes a few minutes.
+It writes about 1 GB of temporary files and takes about two minutes.
 """
 
 import subprocess
@@ -27,13 +27,13 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def best_seconds(*functions, repeats=7):
-    """The shortest wall-clock time of each function. They take turns, to meet the same load."""
+def best_seconds(*functions, repeats=7, clock=time.process_time):
+    """The shortest time of each function. They take turns, to meet the same load."""
     times = np.empty((repeats, len(functions)))
     for repeat, column in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = clock()
         functions[column]()
-        times[repeat, column] = time.perf_counter() - start
+        times[repeat, column] = clock() - start
     return times.min(axis=0)
 
 
@@ -58,7 +58,7 @@ def entropy_rows():
     trace = aeeg_trace(read_recording(eeg, rate=100))["aeeg"].dropna().to_numpy()
     for name, segment in (("aEEG", trace), ("EEG", eeg)):
         own, peer = best_seconds(
-            partial(approximate_entropy, segment), partial(antropy.app_entropy, segment)
+            partial(approximate_entropy, segment), partial(antropy.app_entropy, segment), repeats=4
         )
         what = f"approximate entropy of 3 min of {name}, {len(segment):,} samples"
         yield what, own, f"{peer / own:.1f} times as fast as antropy", "at least 3"
@@ -81,7 +81,8 @@ def maturity_rows(folder):
 
 def qeeg_rows(folder):
     path = write_hours(folder / "qeeg.edf", 2, STANDARD_CHANNELS["qeeg"], 256)
-    (own,) = best_seconds(partial(qeeg_features, path, n_jobs=2), repeats=2)
+    run = partial(qeeg_features, path, n_jobs=2)
+    (own,) = best_seconds(run, repeats=2, clock=time.perf_counter)
     what = "`qeeg`, 2 h of 8 channels at 256 Hz, two cores"
     yield what, own, f"{7200 / own:,.0f} times real time", "at least 200"
 

@@ -1,11 +1,12 @@
 """From recordings to one table of features."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from bayestree._errors import BayestreeError, warn
 from bayestree._files import PathLike
@@ -162,17 +163,24 @@ def extract_each(
     """Each recording's rows, or why it has none. A lone recording gets all the cores."""
     alone = len(recordings) == 1
     extract = partial(_extract_one, settings, n_jobs if alone else 1)
-    if alone:
-        results = [extract(recordings[0])]
-    else:
-        results = parallel_map(
-            extract, recordings, n_jobs=n_jobs, description="Recordings", prefer="threads"
-        )
+    # The products are small, so BLAS's own threads would only spin on the cores that ours need.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        if alone:
+            results = [extract(recordings[0])]
+        else:
+            results = parallel_map(
+                extract, recordings, n_jobs=n_jobs, description="Recordings", prefer="threads"
+            )
     for recording in recordings:
         for note in recording.notes:
             warn(f"{recording.name}: {note}")
     _report_rejections([result for result in results if isinstance(result, Extracted)])
     return results
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _extract_one(

@@ -21,6 +21,14 @@ _EPOCH_SECONDS = 300
 _RANGE_MICROVOLTS = 1000.0
 
 
+class Infant(NamedTuple):
+    """A simulated infant: its age in weeks as stated, and as its EEG shows it."""
+
+    file: str
+    stated_age: float
+    shown_age: float
+
+
 class _Pattern(NamedTuple):
     """Bursts and intervals: their root mean square in µV at one electrode, and mean seconds."""
 
@@ -104,11 +112,22 @@ def simulate_age_study(
         ``ages.csv`` in `folder`, with the columns ``recording`` and ``age_weeks``.
     """
     rng = np.random.default_rng(random_state)
+    names = file_names(n_recordings)
     ages = rng.permutation(36 + np.arange(n_recordings) % 10)
-    names = _file_names(folder, n_recordings)
-    for name, age in zip(names, ages, strict=True):
-        eeg = simulate_eeg(age + rng.normal(0, 0.6), seconds=seconds, random_state=rng)
-        _write_edf(Path(folder, name), eeg, _CENTRAL)
+    shown = ages + rng.normal(0, 0.6, n_recordings)
+    infants = zip(names, ages.tolist(), shown.tolist(), strict=True)
+    return write_infants(folder, [Infant(*own) for own in infants], seconds, rng)
+
+
+def write_infants(
+    folder: PathLike, infants: Sequence[Infant], seconds: int, rng: np.random.Generator
+) -> Path:
+    """Write a recording for each infant, and return the spreadsheet of their stated ages."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for infant in infants:
+        eeg = simulate_eeg(infant.shown_age, seconds=seconds, random_state=rng)
+        _write_edf(Path(folder, infant.file), eeg, _CENTRAL)
+    names, ages, _ = zip(*infants, strict=True)
     return _write_labels(Path(folder, "ages.csv"), recording=names, age_weeks=ages)
 
 
@@ -126,7 +145,10 @@ def simulate_grade_study(
         simulated raters, ``rater_a`` and ``rater_b``, each off by one on a fifth of the epochs.
     """
     rng = np.random.default_rng(random_state)
-    names = _file_names(folder, n_recordings)
+    names = file_names(n_recordings)
+    if n_epochs < 1:
+        raise BayestreeError(f"n_epochs must be at least 1; got {n_epochs}.")
+    Path(folder).mkdir(parents=True, exist_ok=True)
     drift = rng.choice([-1, 0, 1], (n_recordings, n_epochs), p=[0.25, 0.65, 0.1]).cumsum(axis=1)
     grades = (np.linspace(7, 1, n_recordings).round().astype(int)[:, None] + drift).clip(0, 6)
     for name, own in zip(names, grades, strict=True):
@@ -174,8 +196,9 @@ def _spectrum(frequencies: NDArray, maturity: float, rng: np.random.Generator) -
     return np.sqrt(power * frequencies**4 / (frequencies**4 + 0.4**4))
 
 
-def _file_names(folder: PathLike, count: int) -> list[str]:
-    Path(folder).mkdir(parents=True, exist_ok=True)
+def file_names(count: int) -> list[str]:
+    if count < 1:
+        raise BayestreeError(f"n_recordings must be at least 1; got {count}.")
     return [f"simulated_{number + 1:03d}.edf" for number in range(count)]
 
 
