@@ -2,8 +2,8 @@
 
 import base64
 import io
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 import pandas as pd
@@ -41,12 +41,17 @@ class Image:
 
 @dataclass(frozen=True)
 class Table:
-    """A DataFrame, shown with its index as the row headings unless `index` is false."""
+    """A DataFrame, shown with its index as the row headings unless `index` is false.
+
+    `formats` gives some columns a format such as ".0%". Rows at the positions `marked` stand out.
+    """
 
     frame: pd.DataFrame
     caption: str = ""
     index: bool = True
     digits: int = 3
+    formats: Mapping[str, str] = field(default_factory=dict)
+    marked: Collection[int] = ()
 
     @property
     def numeric(self) -> list[bool]:
@@ -56,14 +61,17 @@ class Table:
     @property
     def rows(self) -> list[tuple[str, list[str]]]:
         """Each row's heading and cells, as text."""
+        formats = [self.formats.get(column) for column in self.frame.columns]
         return [
-            (str(heading), [self._text(value) for value in values])
+            (str(heading), list(map(self._text, values, formats)))
             for heading, *values in self.frame.itertuples(name=None)
         ]
 
-    def _text(self, value: object) -> str:
+    def _text(self, value: object, spec: str | None) -> str:
         if pd.isna(value) is True:
             return "–"
+        if spec is not None:
+            return format(value, spec)
         if isinstance(value, Real) and not isinstance(value, Integral):
             tiny = 0 < abs(float(value)) < 0.01 * 10.0**-self.digits
             return f"{value:.2g}" if tiny else f"{value:,.{self.digits}f}"
@@ -84,7 +92,14 @@ class Notice:
     text: str
 
 
-Block = str | Image | Table | Preformatted | Notice
+@dataclass(frozen=True)
+class Terms:
+    """Words, each with its meaning."""
+
+    meanings: Mapping[str, str]
+
+
+Block = str | Image | Table | Preformatted | Notice | Terms
 
 
 @dataclass(frozen=True)
@@ -101,11 +116,13 @@ def render_page(
     sections: Sequence[Section],
     *,
     subtitle: str = "",
+    note: str = "",
     facts: Mapping[str, object] | None = None,
 ) -> str:
     """Return a page that needs no other file and no network. All text is escaped.
 
     `facts` are short labelled values shown under the title, such as {"Rows": "2,126"}.
+    `note` stands out above them.
     """
     environment = Environment(
         loader=PackageLoader("bayestree.plots"),
@@ -118,10 +135,11 @@ def render_page(
     return environment.get_template("base.html").render(
         title=title,
         subtitle=subtitle,
+        note=note,
         facts=facts or {},
         sections=sections,
         version=__version__,
-        **{kind.__name__: kind for kind in (Image, Table, Preformatted, Notice)},
+        **{kind.__name__: kind for kind in (Image, Table, Preformatted, Notice, Terms)},
     )
 
 

@@ -1,5 +1,7 @@
 """What all figures share: colours, axes, literal text and saving."""
 
+import re
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -23,6 +25,49 @@ SEQUENTIAL = "cividis"
 def literal(text: object) -> str:
     """Return a user's text in a form that Matplotlib draws as it is, never as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def shorten(text: object, most: int) -> str:
+    """Cut the middle out of a long text: names tend to differ at their start or their end."""
+    text = " ".join(str(text).splitlines())
+    if len(text) <= most:
+        return text
+    head = (most - 1) // 2
+    return f"{text[:head]}…{text[head + 1 - most :]}"
+
+
+def wrap(text: object, width: int, most_lines: int = 3) -> str:
+    """Break a name into lines, after spaces and punctuation where it can be."""
+    for most in range(width * most_lines, 2, -1):
+        lines = [""]
+        for word in re.findall(rf"[^\s_./-]{{1,{width - 1}}}[\s_./-]?|.", shorten(text, most)):
+            if len(lines[-1] + word.rstrip()) > width:
+                lines.append("")
+            lines[-1] += word
+        if len(lines) <= most_lines:
+            break
+    return "\n".join(line.strip() for line in lines)
+
+
+def inches(ax: Axes) -> tuple[float, float]:
+    """Return the present width and height of `ax`."""
+    box = ax.get_window_extent()
+    return box.width / ax.figure.dpi, box.height / ax.figure.dpi
+
+
+def legend_above(ax: Axes, n_columns: int = 4) -> None:
+    """Put the legend where it can hide no data."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=n_columns,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.2,
+        borderpad=0,
+        columnspacing=1.2,
+        handlelength=1.6,
+    )
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:

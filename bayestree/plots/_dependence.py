@@ -1,0 +1,142 @@
+"""Partial dependence, with a band from the trees' disagreement."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayestree._errors import BayestreeError
+from bayestree.plots._models import class_names, is_maturity, posterior_of
+from bayestree.plots._style import PALETTE, axes_or_new, inches, literal, shorten, wrap
+from bayestree.posterior._posterior import Posterior
+from bayestree.posterior._schema import quoted
+
+MOST_ROWS = 200
+_MOST_TREES = 500
+_MOST_CATEGORIES = 12
+_GRID = 25
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)))
+_MARKERS = "os^Dv"
+
+
+def plot_partial_dependence(
+    model: Any, X: Any, feature: str | int, ax: Axes | None = None, *, label: Any = None
+) -> Axes:
+    """Plot the mean prediction as one feature is set to each of its values in every row.
+
+    The prediction is a maturity model's estimate, or a class's probability. The band holds the
+    middle 90% of single trees' curves, centred on the model's.
+
+    Parameters
+    ----------
+    model : BayesianTreeClassifier or MaturityModel
+    X : DataFrame or array, shape (rows, features)
+        Up to 200 of them are averaged over. The feature runs from its 2nd to its 98th percentile
+        in these rows, or over their 12 commonest categories.
+    feature : str or int
+        A name or a position.
+    ax : matplotlib Axes, optional
+    label : class or age, optional
+        Plot this class's probability. By default a classifier shows the second of two classes,
+        or else up to five, the commonest in training.
+    """
+    posterior = posterior_of(model)
+    index, columns = _position(posterior, feature), model._columns(X)
+    name, categories = posterior.schema.names[index], posterior.schema.categories[index]
+    present = columns[index][~np.isnan(columns[index])]
+    if not len(present):
+        raise BayestreeError(f"Column {name!r} of X is empty, so it has no values to run over.")
+    grid = _grid(present, categories is not None)
+    classes = _classes(model, label)
+    if columns.shape[1] > MOST_ROWS:
+        columns = columns[:, np.random.default_rng(0).permutation(columns.shape[1])[:MOST_ROWS]]
+    middle, low, high = _curves(model, columns, index, grid, classes)
+
+    ax = axes_or_new(ax, (4.8, 3.4))
+    names = [literal(shorten(text, 20)) for text in class_names(model)]
+    noun = "age" if is_maturity(model) else "class"
+    titles = [None] if classes is None else [f"{noun} {names[position]}" for position in classes]
+    for i, title in enumerate(titles):
+        style: dict[str, Any] = {"color": PALETTE[i], "label": title}
+        if categories is None and len(grid) > 1:
+            ax.fill_between(grid, low[:, i], high[:, i], color=PALETTE[i], alpha=0.2, linewidth=0)
+            ax.plot(grid, middle[:, i], linestyle=_DASHES[i], **style)
+        else:
+            places = np.arange(len(grid)) + 0.12 * (i - (len(titles) - 1) / 2)
+            ax.vlines(places, low[:, i], high[:, i], color=PALETTE[i], alpha=0.4, linewidth=4)
+            ax.plot(places, middle[:, i], _MARKERS[i], **style)
+    if categories is None and len(grid) > 1:
+        deciles = np.quantile(present, np.arange(1, 10) / 10)
+        ax.plot(deciles, [0.02] * 9, "k|", transform=ax.get_xaxis_transform())
+        ax.locator_params(axis="x", nbins=5)
+    else:
+        _name_ticks(ax, [categories[int(v)] if categories else f"{v:.4g}" for v in grid])
+    # The pad leaves room for the axis's power of ten.
+    ax.set_xlabel(literal(wrap(name, max(16, int(inches(ax)[0] * 13)))), size="small", labelpad=10)
+    if len(titles) > 1:
+        ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    what = "Mean probability" + (f" of {titles[0]}" if len(titles) == 1 else "")
+    ax.set_ylabel("Mean estimated age" if classes is None else what)
+    return ax
+
+
+def _position(posterior: Posterior, feature: Any) -> int:
+    names = posterior.schema.names
+    if isinstance(feature, str) and feature in names:
+        return names.index(feature)
+    if isinstance(feature, int | np.integer) and 0 <= feature < len(names):
+        return int(feature)
+    raise BayestreeError(
+        f"feature must be a position or one of the {quoted(names, 'name')}; got {feature!r}."
+    )
+
+
+def _grid(values: np.ndarray, categorical: bool) -> np.ndarray:
+    distinct, counts = np.unique(values, return_counts=True)
+    if categorical:
+        return np.sort(distinct[np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]])
+    if len(distinct) <= _GRID:
+        return distinct
+    low, high = np.quantile(values, [0.02, 0.98])
+    return np.linspace(*((low, high) if low < high else distinct[[0, -1]]), _GRID)
+
+
+def _classes(model: Any, label: Any) -> list[int] | None:
+    """Return the positions of the classes to draw, or None for the estimated age."""
+    if label is not None:
+        return model._labels([label], 1).tolist()
+    if is_maturity(model):
+        return None
+    totals = posterior_of(model).trees.nodes.counts[0]
+    return [1] if len(totals) == 2 else sorted(np.argsort(-totals, kind="stable")[: len(_DASHES)])
+
+
+def _curves(
+    model: Any, columns: np.ndarray, index: int, grid: np.ndarray, classes: list[int] | None
+) -> np.ndarray:
+    """Return the model's curves and their lower and upper limits, (3, grid, curve)."""
+    posterior = posterior_of(model)
+
+    def read(probabilities: np.ndarray) -> np.ndarray:
+        if classes is None:
+            return model._groups.estimate(probabilities)[:, None]
+        return probabilities[:, classes]
+
+    values = np.ascontiguousarray(read(posterior.node_probabilities))
+    trees = posterior.kept[:: -(-len(posterior.kept) // _MOST_TREES)]
+    columns, points = columns.copy(), []
+    for value in grid:
+        columns[index] = value
+        middle = read(posterior.proba(columns)).mean(axis=0)
+        by_tree = posterior.trees.total(values, columns, trees, np.arange(len(trees))).mean(axis=1)
+        limits = middle + np.quantile(by_tree, [0.05, 0.95], axis=0) - by_tree.mean(axis=0)
+        points.append([middle, *(limits if classes is None else limits.clip(0, 1))])
+    return np.swapaxes(points, 0, 1)
+
+
+def _name_ticks(ax: Axes, names: list[str]) -> None:
+    ax.set_xticks(range(len(names)), [literal(shorten(n, 16)) for n in names], fontsize="small")
+    ax.set_xlim(-0.5, len(names) - 0.5)
+    if len(names) * min(16, max(map(len, names))) * 0.08 > inches(ax)[0]:
+        for tick in ax.get_xticklabels():
+            tick.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")

@@ -1,0 +1,68 @@
+"""Feature importance, with its spread over chains."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from bayestree.plots._models import check_limit, posterior_of
+from bayestree.plots._style import SKY, axes_or_new, inches, legend_above, literal, shorten
+
+_LONGEST = 80
+_FONT = 8.5
+_LETTER_INCHES = 0.56 / 72  # for each point of the font's size
+
+
+def plot_importance(model: Any, ax: Axes | None = None, *, top: int | None = 50) -> Axes:
+    """Plot each feature's share of all splits, with the 5th to 95th percentile over chains.
+
+    Parameters
+    ----------
+    model : BayesianTreeClassifier or MaturityModel
+    ax : matplotlib Axes, optional
+        By default, a new figure that has room for the names.
+    top : int or None
+        Show at most this many features, the most important ones.
+    """
+    posterior = posterior_of(model)
+    check_limit("top", top)
+    every = model.importance()
+    table = every.iloc[:top]
+    ax = axes_or_new(ax, importance_size(list(table.index)))
+    places = np.arange(len(table))
+    ax.barh(places, table["importance"], color=SKY, label="all trees")
+    if len(np.unique(posterior.chains)) > 1:
+        label = "middle 90% of the chains"
+        ax.hlines(places, table["low"], table["high"], color="black", linewidth=0.9, label=label)
+    weak = set(getattr(model, "weak_features_", ()))
+    if marked := [place for place, name in enumerate(table.index) if name in weak]:
+        ax.plot([0] * len(marked), marked, "kx", markersize=4, clip_on=False, label="weak")
+    width, height = inches(ax)
+    font = min(_FONT, 0.95 * 72 * height / len(table))
+    room = max(12, min(_LONGEST, round(0.75 * width / (_LETTER_INCHES * font))))
+    ax.set_yticks(places, _distinct(list(table.index), room), fontsize=font)
+    ax.tick_params(axis="y", length=0, pad=6)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.locator_params(axis="x", nbins=5)
+    hidden = f" ({len(table)} of {len(every)} features)" if len(table) < len(every) else ""
+    ax.set(xlabel=f"Share of all splits{hidden}", xlim=(0, None), ylim=(len(table) - 0.4, -0.6))
+    ax.grid(axis="x", color="0.9")
+    ax.set_axisbelow(True)
+    legend_above(ax, 3)
+    return ax
+
+
+def importance_size(names: Sequence[str]) -> tuple[float, float]:
+    """Return the inches of a figure that has room for these names."""
+    longest = min(_LONGEST, max(map(len, names)))
+    return max(6.4, 4.4 + longest * _LETTER_INCHES * _FONT), 1.2 + 0.17 * len(names)
+
+
+def _distinct(names: list[str], room: int) -> list[str]:
+    """Shorten the names, but for those that could then not be told apart."""
+    short = [shorten(name, room) for name in names]
+    counts = Counter(short)
+    return [literal(s if counts[s] == 1 else name) for name, s in zip(names, short, strict=True)]

@@ -1,0 +1,136 @@
+"""The cases of a report: checked, named, and searched for the model's own training rows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayestree._errors import BayestreeError
+from bayestree.estimators._age_inputs import stated_ages
+from bayestree.estimators._age_range import training_notes
+from bayestree.explain._holdout import Labelled, look_seen
+from bayestree.explain._weak import uncured
+from bayestree.plots._models import is_maturity, posterior_of
+from bayestree.posterior._posterior import Posterior
+from bayestree.posterior._schema import as_table, quoted
+
+_PROBE_TREES = 20
+# With fewer rows, new ones pass for training rows too often.
+_ENOUGH_TO_GUESS = 50
+
+
+class Rows(NamedTuple):
+    """Cases, with what is known of each. All parts are in the same order."""
+
+    X: pd.DataFrame
+    names: np.ndarray
+    truth: np.ndarray  # the age, or the position of the class; NaN if unknown
+    stated: np.ndarray  # the stated age; NaN if unknown
+    seen: str  # a sentence on the training rows among them; "" if none was found
+    cautions: list[str]
+
+    @property
+    def known(self) -> np.ndarray:
+        """Mark the rows that accuracy can be measured on."""
+        return ~np.isnan(self.truth)
+
+
+def read_rows(model: Any, X: Any, y: Any, stated_age: Any, ids: Any) -> Rows | None:
+    """Check the arguments of `write_report`."""
+    if stated_age is not None and not is_maturity(model):
+        raise BayestreeError("stated_age needs a MaturityModel. For a classifier, give y.")
+    if X is None:
+        for name, value in (("y", y), ("stated_age", stated_age), ("ids", ids)):
+            if value is not None:
+                raise BayestreeError(f"{name} describes cases, but no X was given.")
+        return None
+    frame = pd.DataFrame(as_table(X))
+    columns, n_rows = model._columns(frame), len(frame)
+    truth, cautions = np.full(n_rows, np.nan), []
+    if y is not None:
+        values = _one_a_row(y, n_rows, "y")
+        if is_maturity(model):
+            truth = stated_ages(values, n_rows)
+        else:
+            truth, cautions = _positions(model, values)
+    stated = truth if is_maturity(model) else np.full(n_rows, np.nan)
+    if stated_age is not None:
+        stated = stated_ages(stated_age, n_rows)
+    seen = _seen(model, columns, truth)
+    return Rows(frame, _names(frame, ids), truth, stated, seen, [*filter(None, [seen]), *cautions])
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 case" or "1,200 cases"."""
+    return f"{number:,} {noun}{'s' * int(number != 1)}"
+
+
+def _one_a_row(values: Any, n_rows: int, name: str) -> np.ndarray:
+    array = np.asarray(values, object)
+    if array.shape not in ((n_rows,), (n_rows, 1)):
+        raise BayestreeError(f"{name} has shape {array.shape}, but X has {n_rows} rows.")
+    return array.ravel()
+
+
+def _positions(model: Any, labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    positions = pd.Index(model.classes_.astype(object)).get_indexer(pd.Index(labels, object))
+    foreign = (positions < 0) & ~pd.isna(labels)
+    cautions = []
+    if foreign.any():
+        which = quoted(dict.fromkeys(labels[foreign]), "label")
+        if not (positions >= 0).any():
+            raise BayestreeError(
+                f"The cases have the {which}, but the model was fitted on the "
+                f"{quoted(model.classes_, 'label')}."
+            )
+        cautions.append(
+            f"Left out of the accuracy: {counted(foreign.sum(), 'case')} with the {which}, which "
+            "the model was not fitted on and can never predict."
+        )
+    return np.where(positions < 0, np.nan, positions), cautions
+
+
+def _names(frame: pd.DataFrame, ids: Any) -> np.ndarray:
+    if ids is None:
+        prefix = "row " if frame.index.dtype.kind in "iu" else ""
+        return np.array([f"{prefix}{label}" for label in frame.index], object)
+    if not isinstance(ids, pd.DataFrame):
+        ids = pd.DataFrame(_one_a_row(ids, len(frame), "ids"))
+    if len(ids) != len(frame):
+        raise BayestreeError(f"ids has {len(ids)} rows, but X has {len(frame)}.")
+    cells = ids.astype(object).where(ids.notna(), "–").to_numpy()
+    return np.array([", ".join(map(str, row)) for row in cells], object)
+
+
+def _seen(model: Any, columns: np.ndarray, truth: np.ndarray) -> str:
+    posterior, n_rows = uncured(posterior_of(model)), columns.shape[1]
+    if is_maturity(model):
+        n_seen = (training_notes(posterior.tree["ranges"].to_dataset(), columns) != "").sum()
+        share = f"{n_seen:,} of the {n_rows:,} cases" if n_rows > 1 else "this case"
+        return (
+            f"The model was fitted on {share}. Training rows look more consistent with their "
+            "stated ages than new cases do, and their estimates look more accurate."
+        ) * bool(n_seen)
+    known = ~np.isnan(truth)
+    n_known = int(known.sum())
+    rows = Labelled(
+        columns[:, known], truth[known].astype(int), np.ones(n_known), np.arange(n_known)
+    )
+    effect = "Predictions for training rows look surer and more accurate than for new cases."
+    if _fill_the_leaves(posterior, columns):
+        return f"These cases are the model's training rows. {effect}"
+    if n_known >= _ENOUGH_TO_GUESS and look_seen(posterior, rows):
+        return f"Many of these cases seem to be the model's training rows. {effect}"
+    return ""
+
+
+def _fill_the_leaves(posterior: Posterior, columns: np.ndarray) -> bool:
+    """Whether just as many of these rows reach each leaf as did in training."""
+    trees, totals = posterior.trees, posterior.trees.nodes.counts.sum(axis=1)
+    if not np.isclose(totals[0], columns.shape[1]):
+        return False
+    probes = posterior.kept[:: -(-len(posterior.kept) // _PROBE_TREES)]
+    numbers = np.arange(len(totals), dtype=np.float64)[:, None]
+    leaves = trees.total(numbers, columns, probes, np.arange(len(probes)))
+    reached, counts = np.unique(leaves.astype(np.int64), return_counts=True)
+    return len(reached) > len(probes) and np.allclose(counts, totals[reached])

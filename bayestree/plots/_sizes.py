@@ -1,0 +1,41 @@
+"""The sizes of the trees, before and after curing."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from bayestree.plots._models import posterior_of
+from bayestree.plots._style import SKY, axes_or_new, legend_above
+
+_MOST_BINS = 30
+
+
+def plot_tree_sizes(model: Any, ax: Axes | None = None) -> Axes:
+    """Plot the share of trees by their number of splits; for a cured model, before and after.
+
+    Parameters
+    ----------
+    model : BayesianTreeClassifier or MaturityModel
+    ax : matplotlib Axes, optional
+    """
+    posterior = posterior_of(model)
+    sampled = posterior.array("posterior/n_splits").ravel()
+    step = np.ptp(sampled) // _MOST_BINS + 1
+    edges = np.arange(sampled.min(), sampled.max() + step + 1, step) - 0.5
+    ax = axes_or_new(ax, (4.8, 3.2))
+
+    def draw(sizes: np.ndarray, when: str, **style: Any) -> None:
+        label = f"{when}{len(sizes):,} trees, mean {sizes.mean():.1f}"
+        ax.stairs(np.histogram(sizes, edges)[0] / len(sizes), edges, label=label, **style)
+
+    cured = hasattr(model, "curing_")
+    draw(sampled, "before curing: " if cured else "", fill=True, color=SKY)
+    if cured:
+        draw(posterior.of_kept("n_splits"), "after curing: ", color="black", linewidth=1.3)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel="Splits in a tree", ylabel="Share of trees")
+    legend_above(ax, 1)
+    return ax

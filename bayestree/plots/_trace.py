@@ -1,0 +1,53 @@
+"""The chains' paths, through burn-in and after it."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import StrMethodFormatter
+
+from bayestree._errors import BayestreeError
+from bayestree.plots._models import posterior_of
+from bayestree.plots._style import BLUE, axes_or_new, legend_above
+
+_STATISTICS = {
+    "log_likelihood": "Log-likelihood",
+    "log_posterior": "Log-posterior",
+    "n_splits": "Splits in the tree",
+}
+_MOST_CHAINS = 30
+
+
+def plot_trace(model: Any, ax: Axes | None = None, *, statistic: str = "log_likelihood") -> Axes:
+    """Plot a statistic against the sampler's steps, for up to 30 chains, and the median of all.
+
+    Parameters
+    ----------
+    model : BayesianTreeClassifier or MaturityModel
+    ax : matplotlib Axes, optional
+    statistic : {"log_likelihood", "log_posterior", "n_splits"}
+    """
+    posterior = posterior_of(model)
+    if statistic not in _STATISTICS:
+        raise BayestreeError(f"statistic must be one of {list(_STATISTICS)}; got {statistic!r}.")
+    sampler = posterior.settings["sampler"]
+    burn, kept = (posterior.tree[group][statistic] for group in ("warmup_posterior", "posterior"))
+    kept_steps = sampler["n_burn"] + sampler["thin"] * np.arange(1, kept.sizes["draw"] + 1)
+    steps = np.concatenate([burn["draw"].values, kept_steps])
+    values = np.hstack([burn.values, kept.values])
+
+    ax = axes_or_new(ax, (4.8, 3.2))
+    ax.axvspan(0, sampler["n_burn"], color="0.93", zorder=0, label="burn-in")
+    if len(values) > 1:
+        paths = [np.column_stack([steps, chain]) for chain in values[:_MOST_CHAINS]]
+        some = f"{len(paths)} of " if len(paths) < len(values) else ""
+        label = f"{some}{len(values):,} chains"
+        ax.add_collection(LineCollection(paths, color=BLUE, alpha=0.4, linewidth=0.6, label=label))
+    label = "median" if len(values) > 1 else "the one chain"
+    ax.plot(steps, np.median(values, axis=0), color="black", linewidth=1.2, label=label)
+    ax.locator_params(axis="x", nbins=5, integer=True)
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    ax.set(xlabel="Step", ylabel=_STATISTICS[statistic], xlim=(0, steps[-1]))
+    legend_above(ax)
+    return ax

@@ -1,0 +1,153 @@
+"""The maximum-posterior tree, drawn from left to right so that long names have room."""
+
+import heapq
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayestree.explain._conditions import Wording
+from bayestree.explain._rule_set import RuleSet
+from bayestree.plots._models import check_limit, class_names, is_maturity, posterior_of
+from bayestree.plots._style import BLUE, axes_or_new, inches, literal, shorten, wrap
+
+_COLUMN, _ROW = 1.95, 0.46  # inches
+_FONT = 7.5
+_LETTERS = 24
+
+
+def plot_tree(
+    model: Any,
+    ax: Axes | None = None,
+    *,
+    max_depth: int | None = 4,
+    max_leaves: int | None = None,
+) -> Axes:
+    """Draw the tree that `rules` reads, with each leaf's rule number, class and training rows.
+
+    Parameters
+    ----------
+    model : BayesianTreeClassifier or MaturityModel
+    ax : matplotlib Axes, optional
+        The text shrinks to fit. By default, a new figure that has room for the tree.
+    max_depth, max_leaves : int or None
+        Fold up the branches that lie deeper, or that hold the fewest rows. With both None, the
+        whole tree is drawn.
+    """
+    layout = TreeLayout(model, max_depth, max_leaves)
+    ax = axes_or_new(ax, layout.size)
+    ax.set_axis_off()
+    ax.set(xlim=(-0.5, layout.n_columns - 0.5), ylim=(layout.n_rows + 0.1, -0.6))
+    # A layout engine will widen the axes, which have no labels to make room for.
+    growth = 1.25 if ax.figure.get_layout_engine() and len(ax.figure.axes) == 1 else 1.0
+    font = _FONT * min(1.0, *(growth * np.divide(inches(ax), layout.size)))
+    text: dict[str, Any] = {"fontsize": font, "ha": "center", "va": "center", "in_layout": False}
+    for node, (x, y) in layout.places.items():
+        if node not in layout.opened:
+            ax.text(x, y, literal(layout.outcome(node)), bbox=layout.frame(node), **text)
+            continue
+        box = {"boxstyle": "square,pad=0.35", "facecolor": "white", "linewidth": 0.7}
+        ax.text(x, y, literal(layout.question(node)), bbox=box, **text)
+        for child, answer in layout.answers(node).items():
+            end = layout.places[child][1]
+            ax.plot([x, x + 0.47, x + 0.47, x + 1], [y, y, end, end], color="0.55", lw=0.9)
+            white = {"facecolor": "white", "linewidth": 0, "pad": 0.8}
+            ax.text(x + 0.47, (y + 3 * end) / 4, answer, bbox=white, **text)
+    if layout.opened:
+        key = "* Missing values go this way.   Dashed boxes are folded branches."
+        ax.text(-0.48, layout.n_rows - 0.2, key, **{**text, "ha": "left", "color": "0.3"})
+    return ax
+
+
+class TreeLayout:
+    """Which nodes of the tree are shown, where, and with what words."""
+
+    def __init__(self, model: Any, max_depth: int | None, max_leaves: int | None) -> None:
+        self._posterior = posterior_of(model)
+        check_limit("max_depth", max_depth)
+        check_limit("max_leaves", max_leaves)
+        rules = RuleSet(self._posterior)
+        self._nodes, self._chain = self._posterior.trees.nodes, rules.chain
+        self._numbers = {rule.branch.node: n for n, rule in enumerate(rules.rules, 1)}
+        self._wording = Wording(self._posterior, rules.chain, digits=4)
+        noun = "age" if is_maturity(model) else "class"
+        self._classes = [f"{noun} {shorten(name, 13)}" for name in class_names(model)]
+        root = int(self._posterior.trees.starts[rules.tree])
+        self.opened = self._open(root, max_depth or math.inf, max_leaves or math.inf)
+        self.places = self._place(root)
+        self.n_rows = len(self.opened) + 1
+        self.n_columns = 1 + max(x for x, _ in self.places.values())
+        self.size = max(2, self.n_columns) * _COLUMN, (self.n_rows + 0.7) * _ROW + 0.1
+
+    def _children(self, node: int) -> tuple[int, int]:
+        """The branch for "yes" comes first."""
+        return node + int(self._nodes.right[node]), node + 1
+
+    def _open(self, root: int, max_depth: float, max_leaves: float) -> dict[int, int]:
+        """Choose the splits to show, those with most rows first, and return their depths."""
+        opened: dict[int, int] = {}
+        waiting = [(0.0, root, 0)]
+        while waiting and len(opened) + 1 < max_leaves:
+            _, node, depth = heapq.heappop(waiting)
+            if self._nodes.variable[node] >= 0 and depth < max_depth:
+                opened[node] = depth
+                for child in self._children(node):
+                    heapq.heappush(waiting, (-self._nodes.counts[child].sum(), child, depth + 1))
+        return opened
+
+    def _place(self, root: int) -> dict[int, tuple[int, float]]:
+        """Give each tip a row of its own, and put each split midway between its children."""
+        depths = {root: 0} | {c: d + 1 for n, d in self.opened.items() for c in self._children(n)}
+        tips = sorted(depths.keys() - self.opened.keys(), reverse=True)
+        rows = {node: float(row) for row, node in enumerate(tips)}
+        for node in sorted(self.opened, reverse=True):
+            rows[node] = sum(rows[child] for child in self._children(node)) / 2
+        return {node: (depth, rows[node]) for node, depth in depths.items()}
+
+    def question(self, node: int) -> str:
+        """Word a split."""
+        variable, threshold = int(self._nodes.variable[node]), float(self._nodes.threshold[node])
+        name, labels = self._wording.name(variable), self._wording.labels(variable)
+        if not math.isfinite(threshold):
+            test = "is missing?"
+        elif labels:
+            test = f"is {shorten(labels[int(threshold)], _LETTERS - 4)}?"
+        else:
+            test = f"> {self._wording.number(threshold)}?"
+        if self._wording.is_sum(variable):
+            return f"{name} {test}\n{wrap(f'led by {self._leading(variable)}', _LETTERS)}"
+        return f"{wrap(name, _LETTERS)}\n{test}"
+
+    def _leading(self, variable: int) -> str:
+        """Name the feature that weighs most in a direction, for its spread."""
+        names = self._posterior.schema.names
+        weights = self._posterior.trees.directions[self._chain, variable - len(names)]
+        return names[np.abs(weights * self._posterior.array("directions/scale")).argmax()]
+
+    def answers(self, node: int) -> dict[int, str]:
+        """Word the ways to a split's children. A weighted sum is never missing."""
+        yes, no = self._children(node)
+        answers = {yes: "yes", no: "no"}
+        if not self._wording.is_sum(int(self._nodes.variable[node])):
+            answers[yes if self._nodes.missing_right[node] else no] += "*"
+        return answers
+
+    def outcome(self, node: int) -> str:
+        """Word a leaf, or a folded branch."""
+        probabilities = self._posterior.node_probabilities[node]
+        verdict = f"{self._classes[probabilities.argmax()]}: {probabilities.max():.0%}"
+        rows = f"{self._nodes.counts[node].sum():,.0f} rows"
+        if node in self._numbers:
+            return f"{verdict}\nrule {self._numbers[node]}, {rows}"
+        last = node
+        while self._nodes.variable[last] >= 0:
+            last += int(self._nodes.right[last])
+        return f"{verdict}\n{(last - node) // 2 + 1} rules, {rows}"
+
+    def frame(self, node: int) -> dict[str, Any]:
+        """Style the box of a leaf, or of a folded branch."""
+        box = {"boxstyle": "round,pad=0.35", "linewidth": 0.8}
+        if node in self._numbers:
+            return {**box, "facecolor": "#dceefa", "edgecolor": BLUE}
+        return {**box, "facecolor": "0.96", "edgecolor": "0.4", "linestyle": "--"}
