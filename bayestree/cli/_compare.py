@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from bayestree import BayestreeError
-from bayestree._files import check_writable
+from bayestree._files import check_output
 from bayestree.cli._compute import LOCAL, ComputeOptions
 from bayestree.cli._labels import UNSET, LabelOptions
 from bayestree.cli._table_options import PLAIN, TableOptions
@@ -83,10 +83,7 @@ def command(
     """
     from bayestree.evaluation import compare
 
-    if output is not None:
-        check_writable(output)
-        if output.exists() and table.exists() and output.samefile(table):
-            raise BayestreeError(f"The report would replace the table {table}. Give another name.")
+    check_output(output, table)
     data = grades.read(table, options, target=target, drop=drop or (), groups=groups, age=age)
     with compute.backend():
         result = compare(

@@ -135,7 +135,10 @@ class WeightedForest(ClassifierMixin, BaseEstimator):
         """Choose the class weights and grow the trees, on encoded features."""
         weight = np.ones(len(y)) if sample_weight is None else sample_weight
         rows, self.classes_ = coded(Rows(X, y, weight, groups))
-        settings: dict[str, Any] = {"max_features": self.max_features, "min_samples_leaf": self.min_samples_leaf}
+        settings: dict[str, Any] = {
+            "max_features": self.max_features,
+            "min_samples_leaf": self.min_samples_leaf,
+        }
         self.class_weight_ = self._weights(rows, settings)
         rows = rows._replace(weight=weight * self.class_weight_[rows.y])
         self.trees_ = list(grow(rows, self.n_estimators, self.random_state, **settings))

@@ -99,7 +99,7 @@ def age_scores(ages: NDArray, predicted: NDArray) -> dict[str, float]:
     """Errors of `predicted` (rows, 3): the estimate and the ends of its interval, or NaN."""
     estimate, low, high = predicted.T
     errors = estimate - ages
-    whole_gaps = np.abs(np.floor(estimate + 0.5) - np.floor(ages + 0.5))
+    whole_gaps = np.abs(np.rint(errors))
     scores = {
         "mae": np.abs(errors).mean(),
         "rmse": np.sqrt((errors**2).mean()),

@@ -1,11 +1,12 @@
 """The models that can be asked for by name."""
 
 import ast
-import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 from sklearn import discriminant_analysis as gaussian
 from sklearn import ensemble, linear_model, neural_network, svm, tree
 from sklearn.base import clone, is_classifier, is_regressor
@@ -118,7 +119,7 @@ def make_model(
             raise BayestreeError(f"{name} rebalances the classes itself. Use rf with rebalance.")
         if name == "rf-smote":
             parameters["rebalance"] = "smote"
-    elif is_estimator(model) and (is_regressor(model) if age else is_classifier(model)):
+    elif _is_estimator(model) and (is_regressor(model) if age else is_classifier(model)):
         name, estimator = type(model).__name__, clone(model)
     else:
         kind = "regressor" if age else "classifier"
@@ -155,16 +156,14 @@ def make_models(models: Any, age: bool, random_state: int, **steps: Any) -> dict
     return built
 
 
-def is_estimator(model: Any) -> bool:
+def _is_estimator(model: Any) -> bool:
     """Whether `model` is an instance of a scikit-learn estimator."""
     return hasattr(model, "__sklearn_tags__") and not isinstance(model, type)
 
 
 def _labelled(models: Any) -> dict[str, Any]:
     if isinstance(models, str):
-        # A comma inside brackets belongs to a parameter's value.
-        names = re.split(r",(?![^(\[{]*[)\]}])", models)
-        models = [name.strip() for name in names if name.strip()]
+        models = [name for name in _split(models, ",") if name]
     elif not isinstance(models, Mapping | Sequence):
         models = [models]
     if not models:
@@ -181,9 +180,21 @@ def _labelled(models: Any) -> dict[str, Any]:
     return labelled
 
 
+def _split(text: str, mark: str) -> list[str]:
+    """Split at `mark`, except inside brackets, where it belongs to a parameter's value."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == mark and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts]
+
+
 def _parse(text: str) -> tuple[str, dict[str, Any]]:
     """Read "name:key=value:key=value"."""
-    name, *settings = (part.strip() for part in text.split(":"))
+    name, *settings = _split(text, ":")
     parameters = {}
     for setting in settings:
         key, equals, value = (part.strip() for part in setting.partition("="))
@@ -194,7 +205,7 @@ def _parse(text: str) -> tuple[str, dict[str, Any]]:
             )
         try:
             parameters[key] = ast.literal_eval(value)
-        except (ValueError, SyntaxError):
+        except (ValueError, SyntaxError, TypeError):
             parameters[key] = {"true": True, "false": False, "none": None}.get(value, value)
     return name.lower(), parameters
 
@@ -211,16 +222,7 @@ def _build(name: str, age: bool) -> Any:
 
 def _configure(estimator: Any, name: str, parameters: dict[str, Any]) -> None:
     if isinstance(estimator, Tuned):
-        grid = parameters.pop("grid", estimator.grid)
-        if grid == "full" and name == "svm":
-            grid = _FULL_GRID
-        if not isinstance(grid, Mapping):
-            raise BayestreeError(
-                f"grid must map parameters to lists of values, or be 'full' for svm; got {grid!r}."
-            )
-        fixed = {*parameters, *(["width"] if "gamma" in parameters else [])}
-        own = {key: parameters.pop(key) for key in ("tune_for", "inner_folds") if key in parameters}
-        estimator.set_params(grid={key: grid[key] for key in grid if key not in fixed}, **own)
+        _configure_search(estimator, name, parameters)
         estimator = estimator.estimator
     if unknown := [key for key in parameters if key not in estimator.get_params()]:
         raise BayestreeError(
@@ -228,3 +230,28 @@ def _configure(estimator: Any, name: str, parameters: dict[str, Any]) -> None:
             f"{', '.join(estimator.get_params(deep=False))}."
         )
     estimator.set_params(**parameters)
+
+
+def _configure_search(tuned: Tuned, name: str, parameters: dict[str, Any]) -> None:
+    """Take the inner loop's own settings out of `parameters`, and the others out of its grid."""
+    grid = parameters.pop("grid", tuned.grid)
+    if grid == "full" and name == "svm":
+        grid = _FULL_GRID
+    if not isinstance(grid, Mapping) or not all(
+        isinstance(values, list | tuple | range | np.ndarray) and len(values)
+        for values in grid.values()
+    ):
+        raise BayestreeError(
+            f"grid must map parameters to lists of values, or be 'full' for svm; got {grid!r}."
+        )
+    if unknown := sorted({*grid} - {*tuned.grid, *tuned.estimator.get_params()}):
+        raise BayestreeError(f"The model {name} has no parameter {quote_some(unknown)} to tune.")
+    tune_for = parameters.pop("tune_for", tuned.tune_for)
+    if tune_for not in ("log_loss", "accuracy"):
+        raise BayestreeError(f"tune_for must be log_loss or accuracy; got {tune_for!r}.")
+    n_folds = parameters.pop("inner_folds", tuned.inner_folds)
+    if not isinstance(n_folds, Integral) or n_folds < 2:
+        raise BayestreeError(f"inner_folds must be a whole number from 2 up; got {n_folds!r}.")
+    fixed = {*parameters, *(["width"] if "gamma" in parameters else [])}
+    free = {key: values for key, values in grid.items() if key not in fixed}
+    tuned.set_params(grid=free, tune_for=tune_for, inner_folds=n_folds)

@@ -48,6 +48,9 @@ def _smote(rows: Rows, random_state: int | None) -> Rows:
     # Half a category does not exist, and would tell a model which rows are synthetic.
     flags = np.isin(rows.X, (0, 1)).all(axis=0)
     X[:, flags] = X[:, flags].round()
+    if rows.groups is None:
+        # A model that holds rows out, as the trees do to calibrate, must keep near-copies together.
+        rows = rows._replace(groups=parents[0])
     return rows.take(np.concatenate(parents))._replace(X=X)
 
 

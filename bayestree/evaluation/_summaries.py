@@ -20,6 +20,7 @@ _HEADLINE = (
 )
 _AGE_HEADLINE = ("exact_match", "within_1", "within_2", "coverage", "interval_width")
 _WIDTH = 100
+_MOST_PAIRED = 5
 
 
 def facts(result: "Comparison") -> dict[str, str]:
@@ -79,7 +80,10 @@ def as_text(result: "Comparison") -> str:
     parts = [f"{result.description}\n{setting}"]
     if result.models:
         parts.append(f"{score_heading(result)}\n{_grid(score_table(result, headline=True))}")
-    if len(result.models) > 1:
+    if len(result.models) > _MOST_PAIRED:
+        first = _grid(pair_table(result).head(len(result.models) - 1))
+        parts.append(f"{first}\nThe other pairs are in the JSON and in the report.")
+    elif len(result.models) > 1:
         parts.append(_grid(pair_table(result)))
     selected = result.selected()
     if (selected < 1).any(axis=None):

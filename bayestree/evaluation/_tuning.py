@@ -1,15 +1,16 @@
 """Choosing a model's settings in an inner loop over its training rows."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone, is_regressor
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Tags, get_tags
 
-from bayestree._errors import BayestreeError
 from bayestree.evaluation._metrics import log_losses
 from bayestree.evaluation._rebalance import balanced_weights, rebalance_rows
 from bayestree.evaluation._rows import Rows, align, fit_on
@@ -52,12 +53,13 @@ class Tuned(BaseEstimator):
         groups: NDArray | None = None,
     ) -> Self:
         """Search the grid, then fit the best settings on all the rows."""
-        if self.tune_for not in ("log_loss", "accuracy"):
-            raise BayestreeError(f"tune_for must be log_loss or accuracy; got {self.tune_for!r}.")
         rows = Rows(X, y, np.ones(len(y)) if sample_weight is None else sample_weight, groups)
         if not is_regressor(self):
             self.classes_ = np.unique(y)
-        self.best_params_ = self._search(self._sample(rows))
+        with warnings.catch_warnings():
+            # A candidate that stalls is judged as it stands. Only the final fit's state is news.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            self.best_params_ = self._search(self._sample(rows))
         self._finish(rows)
         return self
 

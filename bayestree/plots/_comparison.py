@@ -104,8 +104,17 @@ def plot_roc(result: "Comparison", model: str, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_ages(result: "Comparison", model: str, ax: Axes) -> Axes:
-    """Plot one model's held-out estimates against the stated ages."""
+def plot_ages(result: "Comparison", model: str, ax: Axes | None = None) -> Axes:
+    """Plot one model's held-out estimates against the stated ages.
+
+    Parameters
+    ----------
+    result : Comparison
+    model : str
+    ax : matplotlib Axes, optional
+    """
+    if not result.age:
+        raise BayestreeError("This comparison is of classes, so it has no ages.")
     rows, _, predicted = result._pooled(model)
     stated = result._target.truth[rows]
     ax = axes_or_new(ax)
