@@ -28,6 +28,7 @@ from bayestree.eeg import (
     qeeg_features,
     simulate_age_study,
     simulate_eeg,
+    simulate_grade_study,
 )
 from bayestree.eeg._settings import make_settings, parse_settings
 from tests.eeg.signals import CENTRAL, eeg, values, write_edf
@@ -171,3 +172,17 @@ def test_simulated_grades_meet_their_definitions():
     assert min(quiet[:3]) > 25 > quiet[3] > 5 > quiet[5]
     assert interval[0] < interval[1] <= 6 < interval[2]
     assert typical[6] < 5 < typical[4] < 15
+
+
+@pytest.mark.parametrize(
+    ("simulate", "options"),
+    [
+        (simulate_age_study, {"n_recordings": 0}),
+        (simulate_grade_study, {"n_recordings": -1}),
+        (simulate_grade_study, {"n_epochs": 0}),
+    ],
+)
+def test_an_empty_study_is_refused(tmp_path, simulate, options):
+    with pytest.raises(BayestreeError, match="must be at least 1"):
+        simulate(tmp_path / "study", **options)
+    assert not (tmp_path / "study").exists()
