@@ -10,7 +10,6 @@ from sklearn.base import clone
 from bayestree._errors import warn
 from bayestree._parallel import progress
 from bayestree.estimators._age_groups import AgeGroups
-from bayestree.estimators._fitting import fit_posterior
 from bayestree.estimators._inputs import Sample
 from bayestree.posterior._validation import require
 
@@ -30,8 +29,8 @@ def cross_validate(model: Any, sample: Sample, groups: AgeGroups, seed: int) -> 
     with progress(folds.max() + 1, "Calibrating") as advance:
         for fold in range(folds.max() + 1):
             seen = folds != fold
-            posterior = fit_posterior(
-                lighter, sample.take(seen), groups.centres, labels[seen], seed + 1 + fold
+            posterior = lighter._sample(
+                sample.take(seen), groups.centres, labels[seen], seed + 1 + fold
             )
             probabilities[~seen] = posterior.proba(sample.columns[:, ~seen], model.n_jobs)
             advance(1)

@@ -15,7 +15,8 @@ from bayestree import __version__, _arviz
 from bayestree._errors import BayestreeError
 from bayestree._files import PathLike
 from bayestree.estimators._curing import fit_like, labelled
-from bayestree.estimators._inputs import FEATURE_SETTINGS, feature_settings, per_row
+from bayestree.estimators._fitting import fit_posterior
+from bayestree.estimators._inputs import FEATURE_SETTINGS, Sample, feature_settings, per_row
 from bayestree.estimators._parameters import PUBLISHED, Parameters, to_json
 from bayestree.explain import Rules
 from bayestree.explain._curing import cure
@@ -54,6 +55,12 @@ class TreeModel(Parameters, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+    def _sample(
+        self, sample: Sample, classes: np.ndarray, labels: np.ndarray, seed: int
+    ) -> Posterior:
+        """Sample trees as `fit` does, without changing this model."""
+        return fit_posterior(self, sample, classes, labels, seed)
 
     def _adopt(self, posterior: Posterior) -> Self:
         """Take on a posterior, from a fit, a file or curing, and set the fitted attributes."""
@@ -201,7 +208,7 @@ class TreeModel(Parameters, BaseEstimator):
         posterior = self._fitted().replace(settings={"metadata": self.metadata_})
         columns = self._columns(X)
         rows = labelled(columns, self._labels(y, columns.shape[1]), sample_weight, groups)
-        fit = fit_like(self, posterior, grouped=groups is not None)
+        fit = fit_like(self._sample, posterior, grouped=groups is not None)
         cured = cure(
             posterior,
             rows,

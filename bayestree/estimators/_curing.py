@@ -1,12 +1,11 @@
 """What curing needs from an estimator: checked rows, and a way to sample again."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bayestree.estimators._fitting import fit_posterior
 from bayestree.estimators._inputs import Sample, _weights, per_row
-from bayestree.estimators._parameters import Parameters
 from bayestree.explain._curing import Fit
 from bayestree.explain._holdout import Labelled
 from bayestree.posterior._posterior import Posterior
@@ -20,13 +19,13 @@ def labelled(columns: np.ndarray, labels: np.ndarray, sample_weight: Any, groups
     return rows._replace(subjects=np.unique(rows.subjects, return_inverse=True)[1])
 
 
-def fit_like(parameters: Parameters, posterior: Posterior, grouped: bool) -> Fit:
-    """Return a function that samples with these parameters, and this posterior's classes."""
+def fit_like(sampler: Callable[..., Posterior], posterior: Posterior, grouped: bool) -> Fit:
+    """Return a function that calls a model's `_sample` on some rows, with this posterior's classes."""
 
     def fit(rows: Labelled, seed: int) -> Posterior:
         groups = np.unique(rows.subjects, return_inverse=True)[1] if grouped else None
         y = posterior.classes[rows.labels]
         sample = Sample(posterior.schema, rows.columns, y, rows.weights, groups, {})
-        return fit_posterior(parameters, sample, posterior.classes, rows.labels, seed)
+        return sampler(sample, posterior.classes, rows.labels, seed)
 
     return fit

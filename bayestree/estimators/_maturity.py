@@ -16,11 +16,12 @@ from bayestree.estimators._age_errors import Errors, cross_validate, learn_power
 from bayestree.estimators._age_groups import AgeGroups, check_age_groups, form_groups
 from bayestree.estimators._age_inputs import age_sample, known_ages, stated_ages
 from bayestree.estimators._age_range import feature_ranges, validate_ranges
+from bayestree.estimators._age_sampling import check_likelihood_power, fit_with_power
 from bayestree.estimators._age_scores import match_scores, spread_table
 from bayestree.estimators._age_verdicts import Assessor
 from bayestree.estimators._base import TreeModel
-from bayestree.estimators._fitting import draw_seed, fit_posterior
-from bayestree.estimators._inputs import read_sample
+from bayestree.estimators._fitting import draw_seed
+from bayestree.estimators._inputs import Sample, read_sample
 from bayestree.estimators._parameters import check_parameters
 from bayestree.explain._uncertainty import uncertainty
 from bayestree.posterior._posterior import Posterior
@@ -37,6 +38,9 @@ class MaturityModel(RegressorMixin, TreeModel):
         The number of age groups that the trees tell apart, or their edges, the outer ones
         included. A group holds its lower edge. By default, up to 25 whole ages are each their own
         group, and other ages are cut into 4 to 16 groups.
+    likelihood_power : float
+        The trees are sampled as if each row were this many rows. The likelihood ignores the order
+        of the age groups, and with 1 it grows too few splits. The leaves count each row once.
     **others
         As for `BayesianTreeClassifier`, whose classes are here the age groups.
 
@@ -52,6 +56,12 @@ class MaturityModel(RegressorMixin, TreeModel):
     """
 
     age_groups: int | Sequence[float] | None = None
+    likelihood_power: float = 1.5
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """Return a model with the settings of Schetinin and Jakaite, but for `overrides`."""
+        return super().published(**{"likelihood_power": 1.0, **overrides})
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Sample the trees, and calibrate the intervals by five-fold cross-validation.
@@ -70,18 +80,25 @@ class MaturityModel(RegressorMixin, TreeModel):
         """
         check_parameters(self)
         check_age_groups(self.age_groups)
+        check_likelihood_power(self.likelihood_power)
         sample = age_sample(read_sample(X, y, sample_weight, groups))
         n_subjects = len(np.unique(sample.groups))
         bins = form_groups(self.age_groups, sample.y, sample.weights, n_subjects)
         seed = draw_seed(self.random_state)
-        posterior = fit_posterior(self, sample, bins.centres, bins.labels(sample.y), seed)
+        posterior = self._sample(sample, bins.centres, bins.labels(sample.y), seed)
         held_out = cross_validate(self, sample, bins, seed)
         settings = {"edges": bins.edges.tolist(), "spread_power": learn_power(held_out)}
         parts = {"held_out": held_out, "ranges": feature_ranges(sample.columns)}
         return self._adopt(posterior.replace(settings={"ages": settings}, groups=parts))
 
+    def _sample(
+        self, sample: Sample, classes: np.ndarray, labels: np.ndarray, seed: int
+    ) -> Posterior:
+        return fit_with_power(self, sample, classes, labels, seed)
+
     def _adopt(self, posterior: Posterior) -> Self:
         check_age_groups(self.age_groups)
+        check_likelihood_power(self.likelihood_power)
         tree, settings = posterior.tree, posterior.settings["ages"]
         edges, centres = np.array(settings["edges"], float), posterior.classes
         require(edges.shape == (len(centres) + 1,), "the age groups do not match the classes")

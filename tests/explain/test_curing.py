@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import accuracy_score, log_loss
 
 from bayestree import BayestreeError, BayestreeWarning, MaturityModel, load
-from bayestree.estimators import _curing as refitting
+from bayestree.estimators import _base as refitting
 from bayestree.explain._holdout import Labelled, deal
 from tests.estimators.simulated import quick
 
