@@ -8,8 +8,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayestree._errors import BayestreeError
+from bayestree.estimators._age_inputs import stated_ages
 from bayestree.plots._models import age_decimals, class_names, is_maturity, posterior_of
-from bayestree.plots._style import ORANGE, SKY, axes_or_new, inches, legend_above, literal, shorten
+from bayestree.plots._style import (
+    ORANGE,
+    SKY,
+    axes_or_new,
+    legend_above,
+    literal,
+    shorten,
+    slant_if_crowded,
+)
 
 SIZE = (9.6, 3.1)
 WIDTHS = (6, 3, 1)
@@ -34,7 +43,7 @@ def plot_case(
     axes : three matplotlib Axes, optional
     """
     posterior, row = posterior_of(model), _one_row(case)
-    if axes is not None and np.shape(np.asarray(axes, object)) != (3,):
+    if axes is not None and (isinstance(axes, Axes) or len(axes) != 3):
         raise BayestreeError("axes must be three Axes, as from pyplot.subplots(1, 3).")
     columns = model._columns(row)
     probabilities, draws = posterior.proba(columns)[0], posterior.draws(columns)[:, 0]
@@ -54,7 +63,9 @@ def plot_case(
         _interval(left, model, row)
     legend_above(left, 2)
     subject = f"Probability of {'age' if is_maturity(model) else 'class'} {names[chosen]}"
-    _over_trees(middle, right, draws[:, chosen], subject)
+    _over_trees(
+        middle, right, draws[:, chosen], subject, max(draws[:, chosen].max(), probabilities.max())
+    )
     return left, middle, right
 
 
@@ -70,8 +81,6 @@ def _one_row(case: Any) -> Any:
 def _role(model: Any, stated: Any) -> str:
     if not is_maturity(model):
         return "stated class"
-    from bayestree.estimators._age_inputs import stated_ages
-
     age = stated_ages(stated, 1)[0]
     inside = model.age_edges_[0] <= age <= model.age_edges_[-1]
     return f"{'' if inside else 'nearest to the '}stated age, {age:.{age_decimals(model)}f}"
@@ -89,11 +98,8 @@ def _bars(
     # A stated class that has no probability has no bar to colour.
     ax.plot(chosen, 0, "^", color=ORANGE, markeredgecolor="black", clip_on=False, zorder=5)
     stride = -(-len(names) // _MOST_TICKS)
-    shown = names[::stride]
-    ax.set_xticks(places[::stride], shown, fontsize="small")
-    if (max(map(len, shown)) + 1) * len(shown) * 0.07 > inches(ax)[0]:
-        for label in ax.get_xticklabels():
-            label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
+    ax.set_xticks(places[::stride], names[::stride], fontsize="small")
+    slant_if_crowded(ax)
     ax.set(ylabel="Probability", ylim=(0, None), xlim=(-0.6, len(names) - 0.4))
 
 
@@ -107,10 +113,12 @@ def _interval(ax: Axes, model: Any, row: Any) -> None:
     ax.axvspan(low, high, color="0.91", zorder=0, label=f"90% interval, {lower} to {upper}")
 
 
-def _over_trees(histogram: Axes, box: Axes, values: np.ndarray, subject: str) -> None:
-    bins = np.linspace(0, 1, 26).tolist()
-    histogram.hist(values.clip(0, 1), bins, color=ORANGE, edgecolor="white", linewidth=0.4)
-    histogram.set(xlabel=subject, ylabel="Number of trees", xlim=(0, 1))
+def _over_trees(histogram: Axes, box: Axes, values: np.ndarray, subject: str, most: float) -> None:
+    top = min(1.0, np.ceil(10 * most) / 10)
+    bins = np.linspace(0, top, 21).tolist()
+    histogram.hist(values.clip(0, top), bins, color=ORANGE, edgecolor="white", linewidth=0.4)
+    histogram.set(xlabel=subject, ylabel="Number of trees", xlim=(0, top))
+    histogram.locator_params(axis="y", integer=True)
     box.boxplot(
         values,
         widths=0.5,
@@ -119,5 +127,5 @@ def _over_trees(histogram: Axes, box: Axes, values: np.ndarray, subject: str) ->
         medianprops={"color": "black"},
         flierprops={"marker": ".", "markersize": 3, "alpha": 0.4},
     )
-    box.set(xticks=[], xlabel="All trees", ylabel=subject, ylim=(-0.02, 1.02))
+    box.set(xticks=[], xlabel="All trees", ylabel=subject, ylim=(-0.02 * top, 1.02 * top))
     box.yaxis.label.set_fontsize("small")

@@ -3,12 +3,12 @@
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from bayestree._errors import BayestreeError
 from bayestree.explain._scores import BAND
 from bayestree.plots._models import posterior_of
-from bayestree.plots._style import BLUE, RED, axes_or_new, legend_above
+from bayestree.plots._style import BLUE, RED, axes_or_new, legend_above, percent
 
 _MEASURES = {
     "accuracy": ("accuracy", "Accuracy"),
@@ -45,7 +45,7 @@ def plot_curing(model: Any, ax: Axes | None = None, *, measure: str = "accuracy"
     ax.axvline(chosen, color=RED, linestyle="--", linewidth=1.2, label=f"chosen: {chosen}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if measure == "accuracy":
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.yaxis.set_major_formatter(percent)
     if measure == "trees_kept":
         ax.set_ylim(bottom=0)
     ax.set(xlabel="Features called weak", ylabel=title)

@@ -7,7 +7,16 @@ from matplotlib.axes import Axes
 
 from bayestree._errors import BayestreeError
 from bayestree.plots._models import class_names, is_maturity, posterior_of
-from bayestree.plots._style import PALETTE, axes_or_new, inches, literal, shorten, wrap
+from bayestree.plots._style import (
+    PALETTE,
+    axes_or_new,
+    inches,
+    legend_above,
+    literal,
+    shorten,
+    slant_if_crowded,
+    wrap,
+)
 from bayestree.posterior._posterior import Posterior
 from bayestree.posterior._schema import quoted
 
@@ -74,7 +83,7 @@ def plot_partial_dependence(
     # The pad leaves room for the axis's power of ten.
     ax.set_xlabel(literal(wrap(name, max(16, int(inches(ax)[0] * 13)))), size="small", labelpad=10)
     if len(titles) > 1:
-        ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+        legend_above(ax, 3 if max(map(len, names)) < 5 else 1)
     what = "Mean probability" + (f" of {titles[0]}" if len(titles) == 1 else "")
     ax.set_ylabel("Mean estimated age" if classes is None else what)
     return ax
@@ -137,6 +146,4 @@ def _curves(
 def _name_ticks(ax: Axes, names: list[str]) -> None:
     ax.set_xticks(range(len(names)), [literal(shorten(n, 16)) for n in names], fontsize="small")
     ax.set_xlim(-0.5, len(names) - 0.5)
-    if len(names) * min(16, max(map(len, names))) * 0.08 > inches(ax)[0]:
-        for tick in ax.get_xticklabels():
-            tick.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
+    slant_if_crowded(ax)

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
@@ -20,15 +21,25 @@ _CSS_PIXELS_PER_INCH = 96
 
 @dataclass(frozen=True)
 class Image:
-    """A figure, with the text that stands in for it in a screen reader."""
+    """A figure, with the text that stands in for it in a screen reader.
+
+    The caption is set below the figure or, if it `leads`, above it.
+    """
 
     figure: Figure
     alt: str
     caption: str = ""
+    leads: bool = False
 
     @property
     def source(self) -> str:
         """The figure as a PNG in a data URL."""
+        if (engine := self.figure.get_layout_engine()) is not None:
+            # Left to savefig, the layout would cost one more pass over the whole figure.
+            self.figure.set_dpi(_DOTS_PER_INCH)
+            FigureCanvasAgg(self.figure)
+            engine.execute(self.figure)
+            self.figure.set_layout_engine(None)
         buffer = io.BytesIO()
         self.figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
         return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")
@@ -44,6 +55,7 @@ class Table:
     """A DataFrame, shown with its index as the row headings unless `index` is false.
 
     `formats` gives some columns a format such as ".0%". Rows at the positions `marked` stand out.
+    A `folded` table opens on a click on its caption.
     """
 
     frame: pd.DataFrame
@@ -52,11 +64,15 @@ class Table:
     digits: int = 3
     formats: Mapping[str, str] = field(default_factory=dict)
     marked: Collection[int] = ()
+    folded: bool = False
 
     @property
     def numeric(self) -> list[bool]:
-        """Whether each column holds numbers, which are set flush right."""
-        return [is_numeric_dtype(kind) and not is_bool_dtype(kind) for kind in self.frame.dtypes]
+        """Whether each column holds numbers or has a format, and so is set flush right."""
+        return [
+            name in self.formats or (is_numeric_dtype(kind) and not is_bool_dtype(kind))
+            for name, kind in self.frame.dtypes.items()
+        ]
 
     @property
     def rows(self) -> list[tuple[str, list[str]]]:

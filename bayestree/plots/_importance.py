@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from bayestree.plots._models import check_limit, posterior_of
-from bayestree.plots._style import SKY, axes_or_new, inches, legend_above, literal, shorten
+from bayestree.plots._style import SKY, axes_or_new, inches, legend_above, literal, percent, shorten
 
 _LONGEST = 80
 _FONT = 8.5
@@ -45,7 +44,7 @@ def plot_importance(model: Any, ax: Axes | None = None, *, top: int | None = 50)
     room = max(12, min(_LONGEST, round(0.75 * width / (_LETTER_INCHES * font))))
     ax.set_yticks(places, _distinct(list(table.index), room), fontsize=font)
     ax.tick_params(axis="y", length=0, pad=6)
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(percent)
     ax.locator_params(axis="x", nbins=5)
     hidden = f" ({len(table)} of {len(every)} features)" if len(table) < len(every) else ""
     ax.set(xlabel=f"Share of all splits{hidden}", xlim=(0, None), ylim=(len(table) - 0.4, -0.6))

@@ -1,5 +1,6 @@
 """What the figures ask of a model, with a clear error if it is of the wrong kind."""
 
+from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
@@ -43,7 +44,7 @@ def class_names(model: Any) -> list[str]:
     """Name each class. An age group is named by its ends, unless it is one whole age."""
     if is_maturity(model) and model.classes_.dtype.kind == "f":
         ends = [f"{edge:z.{age_decimals(model)}f}" for edge in model.age_edges_]
-        return list(map("–".join, zip(ends, ends[1:], strict=False)))
+        return list(map("–".join, pairwise(ends)))
     if model.classes_.dtype.kind == "f":
         return [str(label).removesuffix(".0") for label in model.classes_]
     return [str(label) for label in model.classes_]

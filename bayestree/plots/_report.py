@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from matplotlib import style
+from matplotlib import rcParams, style
 
 from bayestree._errors import warn
 from bayestree._files import PathLike, check_writable
@@ -35,7 +35,7 @@ def write_report(
     path : path
         The file to write. If the write fails, a previous file of that name stays intact.
     X : DataFrame or array, shape (rows, features), optional
-        Cases to report on. All are counted, and the 50 that most need a look are listed.
+        Cases to report on. All are counted, and up to 5,000 are listed.
     y : array, shape (rows,), optional
         Their true classes or ages, to measure accuracy on. Missing ones are left out of that.
     stated_age : array, shape (rows,), or one age for all, optional
@@ -51,11 +51,10 @@ def write_report(
     posterior_of(model)
     check_writable(path)
     rows = read_rows(model, X, y, stated_age, ids)
-    # The user's own style, such as a dark one, would not suit the page.
-    with (
-        style.context(["default", {"font.size": 9.5}]),
-        warnings.catch_warnings(record=True) as log,
-    ):
+    # The user's own style, such as a dark one, would not suit the page. Their font may be needed.
+    fonts = {name: rcParams[name] for name in ("font.family", "font.sans-serif")}
+    plain = style.context(["default", {**fonts, "font.size": 9.5}])
+    with plain, warnings.catch_warnings(record=True) as log:
         warnings.simplefilter("always")
         page = render_page(
             title or ("Maturity report" if is_maturity(model) else "Classification report"),
@@ -116,4 +115,4 @@ def _warn_once(log: list[warnings.WarningMessage]) -> None:
         if text not in of_fonts:
             warnings.warn_explicit(entry.message, entry.category, entry.filename, entry.lineno)
     if of_fonts:
-        warn("Some letters are boxes in the figures, whose font lacks them. The tables have them.")
+        warn("Some letters are boxes in the figures, whose font lacks them. The text has them.")

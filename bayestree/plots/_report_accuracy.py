@@ -16,7 +16,7 @@ from bayestree.plots._spread import plot_spread, spread_size
 _ENOUGH_FOR_CALIBRATION = 30
 _MOST_CONFUSED = 12
 _SCORES = {
-    "mae": "Mean error",
+    "mae": "Mean absolute error",
     "exact": "Exact",
     "within_1": "Within ±1",
     "within_2": "Within ±2",
@@ -93,13 +93,16 @@ def _of_classes(model: Any, rows: Rows) -> tuple[str, list[Section]]:
         if rows.seen
         else "No sign was found that the model was fitted on these cases, but a few training rows, "
         "or other rows of the same people, would go unnoticed and flatter it.",
-        Table(table, formats={"Cases": ",", "Sensitivity": ".0%", "Precision": ".0%"}),
+        Table(
+            table, formats={**dict.fromkeys(table, ","), "Sensitivity": ".1%", "Precision": ".1%"}
+        ),
         "Sensitivity is the share of a class's cases that were found. Precision is the share of "
         "the predictions of a class that were right.",
     ]
     if n_rows >= _ENOUGH_FOR_CALIBRATION:
         blocks.append(_calibration(model, model.classes_[truth], probabilities, rows))
-    return finding, [Section("Accuracy", finding, blocks)]
+    caveat = " Training rows flatter that figure." * bool(rows.seen)
+    return finding + caveat, [Section("Accuracy", finding, blocks)]
 
 
 def _calibration(model: Any, labels: np.ndarray, probabilities: np.ndarray, rows: Rows) -> Image:

@@ -1,5 +1,6 @@
 """The report's sections on the cases."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from bayestree.plots._html import Block, Image, Section, Table, Terms
 from bayestree.plots._models import age_decimals, class_names, is_maturity
 from bayestree.plots._report_rows import Rows, counted
 
-_MOST_LISTED = 50
+_FEWEST_LISTED, _MOST_LISTED = 20, 40
+_MOST_FOLDED = 5000
 _MOST_DRAWN = 4
 _MOST_CLASS_COLUMNS = 6
 _FLAGS = ("delayed", "advanced")
@@ -37,26 +39,19 @@ def _assessed(
     flagged = np.isin(verdicts, _FLAGS)
     rank = np.select([flagged, verdicts == "inconclusive"], [0, 1], 2)
     order = np.lexsort((-assessment["p_exceeds"].fillna(0), rank))
-    listed = assessment.iloc[order[:_MOST_LISTED]]
-    table = _estimates(listed, digits)
-    table.insert(0, "Verdict", listed["verdict"].to_numpy())
-    table.insert(1, "Stated age", listed["stated_age"].to_numpy())
-    table.insert(4, "Gap", listed["gap"].to_numpy())
-    table.insert(5, "Centile", listed["centile"].clip(1, 99).to_numpy())
-    table.insert(6, f"Chance of a gap over {tolerance:g}", _chances(listed["p_exceeds"]))
-    formats = {"Gap": f"+z.{digits}f", "Centile": ".0f"}
-    blocks: list[Block] = [
-        Table(table, digits=digits, formats=formats, marked=range(flagged.sum())),
-        _glossary(tolerance),
-    ]
-    explanation = (
-        "Each case's estimated age, set against its stated age; delayed and advanced cases come "
-        f"first.{_rest(len(order), 'assess')}"
-    )
-    # One case of each verdict shows the reader what the others look like.
-    firsts = [order[verdicts[order] == verdict][0] for verdict in dict.fromkeys(verdicts[order])]
-    drawn = list(dict.fromkeys([*firsts, *order[:_MOST_DRAWN]]))[:_MOST_DRAWN]
-    drawn.sort(key=lambda position: rank[position])
+    table = _estimates(assessment, digits)
+    chance = f"Chance of a gap over {tolerance:g}"
+    table.insert(0, "Verdict", verdicts)
+    table.insert(1, "Stated age", assessment["stated_age"].to_numpy())
+    table.insert(4, "Gap", assessment["gap"].to_numpy())
+    table.insert(5, "Centile", assessment["centile"].clip(1, 99).to_numpy())
+    table.insert(6, chance, _chances(assessment["p_exceeds"]))
+    formats = {"Gap": f"+z.{digits}f", "Centile": ".0f", chance: ""}
+    listing = _listing(Table(table, digits=digits, formats=formats), order, flagged, "assess")
+    blocks = [*listing, _glossary(tolerance)]
+    explanation = "Each case's estimated age, set against its stated age."
+    explanation += " Delayed and advanced cases come first." * (len(order) > 1)
+    drawn = _examples(order, verdicts)
     figures = [
         _figure(model, rows, i, rows.stated[i], _in_words(assessment.iloc[i], digits))
         for i in drawn
@@ -76,14 +71,25 @@ def _assessed(
     return finding, [*sections, _chart(model, assessment)]
 
 
+def _examples(order: np.ndarray, verdicts: np.ndarray) -> np.ndarray:
+    """Pick the first case of each verdict, but a typical consistent one, and then the next."""
+    picks = []
+    for verdict in dict.fromkeys(verdicts[order]):
+        alike = order[verdicts[order] == verdict]
+        picks.append(alike[len(alike) // 2 if verdict == "consistent" else 0])
+    picks = list(dict.fromkeys([*picks, *order[:_MOST_DRAWN]]))[:_MOST_DRAWN]
+    return order[np.isin(order, picks)]
+
+
 def _estimated(model: Any, rows: Rows, assessment: pd.DataFrame) -> tuple[str, list[Section]]:
     digits, n_rows = age_decimals(model), len(assessment)
     assessment["note"] = assessment["note"].str.replace(r"^no stated age(; )?", "", regex=True)
     explanation = (
         "Each case's estimated age, with the interval that holds the age of 90% of cases like "
-        f"those in training.{_rest(n_rows, 'predict')}"
+        "those in training."
     )
-    table = Table(_estimates(assessment.iloc[:_MOST_LISTED], digits), digits=digits)
+    table = Table(_estimates(assessment, digits), digits=digits)
+    listing = _listing(table, np.arange(n_rows), np.zeros(n_rows, bool), "predict")
     figures = [
         _figure(model, rows, i, None, _in_words(assessment.iloc[i], digits))
         for i in range(min(n_rows, _MOST_DRAWN))
@@ -92,7 +98,7 @@ def _estimated(model: Any, rows: Rows, assessment: pd.DataFrame) -> tuple[str, l
     finding = f"The estimates for {n_rows:,} cases run from {low} to {high}."
     if n_rows == 1:
         finding = _in_words(assessment.iloc[0], digits)
-    sections = [Section("Cases", explanation, [table]), _detail(model, figures, n_rows, False)]
+    sections = [Section("Cases", explanation, listing), _detail(model, figures, n_rows, False)]
     return f"{finding} Without a stated age there is no verdict.", [*sections, _chart(model, None)]
 
 
@@ -140,22 +146,18 @@ def _classified(model: Any, rows: Rows) -> tuple[str, list[Section]]:
     best, sureness = probabilities.argmax(axis=1), probabilities.max(axis=1)
     wrong = rows.known & (best != rows.truth)
     order = np.lexsort((np.where(wrong, -sureness, sureness), ~wrong))
-    listed = order[:_MOST_LISTED]
-    table = pd.DataFrame(
-        {"Predicted": names[best[listed]]}, pd.Index(rows.names[listed], name="Case")
-    )
+    table = pd.DataFrame({"Predicted": names[best]}, pd.Index(rows.names, name="Case"))
     positions = np.nan_to_num(rows.truth).astype(int)
     if rows.known.any():
-        table["Recorded"] = np.where(rows.known, names[positions], None)[listed]
+        table["Recorded"] = np.where(rows.known, names[positions], "–")
+    chances = {"Its chance": sureness}
     if len(names) <= _MOST_CLASS_COLUMNS:
-        for name, column in zip(names, probabilities[listed].T, strict=True):
-            table[f"Chance of {name}"] = _chances(column)
-    else:
-        table["Its chance"] = _chances(sureness[listed])
+        chances = {f"Chance of {name}": p for name, p in zip(names, probabilities.T, strict=True)}
+    table = table.assign(**{title: _chances(p) for title, p in chances.items()})
+    listing = _listing(Table(table, formats=dict.fromkeys(chances, "")), order, wrong, "predict")
     first = "Cases whose recorded class differs come first, then" if wrong.any() else "First come"
-    explanation = (
-        f"Each case's most probable class. {first} the least certain.{_rest(len(order), 'predict')}"
-    )
+    explanation = "Each case's most probable class."
+    explanation += f" {first} the least certain." * (len(order) > 1)
 
     def in_words(i: int) -> str:
         recorded = f"; recorded as {names[positions[i]]}" if rows.known[i] else ""
@@ -175,7 +177,7 @@ def _classified(model: Any, rows: Rows) -> tuple[str, list[Section]]:
         tally += f", and {n_others:,} as other classes"
     finding = in_words(0) if len(order) == 1 else f"Of {len(order):,} cases, it predicts {tally}."
     return finding, [
-        Section("Cases", explanation, [Table(table, marked=range(wrong.sum()))]),
+        Section("Cases", explanation, listing),
         _detail(model, figures, len(order), bool(rows.known.any())),
     ]
 
@@ -186,17 +188,31 @@ def _chances(probabilities: Any) -> list[str]:
     return [words.get(text, text) for text in map("{:.0%}".format, probabilities)]
 
 
-def _rest(n_rows: int, command: str) -> str:
-    if n_rows <= _MOST_LISTED:
-        return ""
-    return f" Listed are {_MOST_LISTED} of {n_rows:,}; “bayestree {command}” writes them all."
+def _listing(table: Table, order: np.ndarray, marked: np.ndarray, command: str) -> list[Block]:
+    """List the first cases in `order` and, if that is not all, fold the others away."""
+    n_rows, frame = len(order), table.frame
+    n_listed = n_rows
+    if n_rows > _MOST_LISTED:
+        n_listed = int(np.clip(marked.sum(), _FEWEST_LISTED, _MOST_LISTED))
+    first = replace(table, frame=frame.iloc[order[:n_listed]], marked=range(marked.sum()))
+    if n_listed == n_rows:
+        return [first]
+    kept = np.sort(order[:_MOST_FOLDED])
+    caption = f"All {n_rows:,} cases, in the order given"
+    if len(kept) < n_rows:
+        caption = f"The first {len(kept):,} of that list; “bayestree {command}” writes them all"
+    positions = set(np.flatnonzero(marked[kept]).tolist())
+    return [
+        replace(first, caption=f"The first {n_listed} of {n_rows:,} cases"),
+        replace(table, frame=frame.iloc[kept], caption=caption, marked=positions, folded=True),
+    ]
 
 
 def _figure(model: Any, rows: Rows, position: int, stated: Any, caption: str) -> Image:
     figure = Figure(figsize=_case.SIZE, layout="constrained")
     axes = figure.subplots(1, 3, width_ratios=_case.WIDTHS)
     _case.plot_case(model, rows.X.iloc[[position]], stated, axes)
-    return Image(figure, f"Probabilities for {rows.names[position]}", caption)
+    return Image(figure, f"Probabilities for {rows.names[position]}", caption, leads=True)
 
 
 def _detail(model: Any, figures: list[Image], n_rows: int, stated: bool) -> Section:
@@ -204,9 +220,9 @@ def _detail(model: Any, figures: list[Image], n_rows: int, stated: bool) -> Sect
     which = f"the {'stated' if stated else 'most probable'} {noun}"
     some = f"Shown are {len(figures)} of the {counted(n_rows, 'case')}. " * (len(figures) < n_rows)
     explanation = (
-        f"{some}On the left is the probability of each {noun}, with {which} hatched; whiskers show "
-        f"how much single trees differ. The middle and right panels show what the single trees "
-        f"give to {which}: a pile near zero means that most of them speak against it."
+        f"{some}On the left is the probability of each {noun}, with {which} hatched; dots and "
+        "whiskers are the single trees' mean and spread. The middle and right panels show what the "
+        f"single trees give to {which}: a pile near zero means that most of them speak against it."
     )
     return Section("Cases in detail", explanation, figures)
 
@@ -219,7 +235,7 @@ def _chart(model: Any, assessment: pd.DataFrame | None) -> Section:
         "its stated age, as on a chart of height or weight."
     )
     caption = (
-        "Nine in ten training cases of each stated age get an estimate within the pale band, and "
-        "half within the darker one, from trees that had not seen them."
+        "From trees that had not seen them, about nine in ten training cases of each stated age "
+        "get an estimate within the pale band, and half within the darker one."
     )
     return Section("Growth chart", explanation, [Image(figure, "Growth chart", caption)])

@@ -13,21 +13,23 @@ from bayestree.explain._conditions import Wording
 from bayestree.explain._rule_formats import agreement_in_words
 from bayestree.plots._curing import plot_curing
 from bayestree.plots._dependence import plot_partial_dependence
-from bayestree.plots._html import Block, Image, Section, Table
+from bayestree.plots._html import Block, Image, Notice, Section, Table
 from bayestree.plots._importance import importance_size, plot_importance
 from bayestree.plots._models import class_names, is_maturity, posterior_of
 from bayestree.plots._report_rows import Rows, counted
 from bayestree.plots._sizes import plot_tree_sizes
 from bayestree.plots._trace import plot_trace
 from bayestree.plots._tree import TreeLayout, plot_tree
+from bayestree.posterior._diagnostics import Diagnostics
 
 _MOST_FEATURES = 50
-_MOST_RULES = 8
+_MOST_RULES = 6
 _MOST_RECURRING = 5
 _DEPENDENCES = 3
 _ENOUGH_FOR_DEPENDENCE = 20
 _DEPTH = 4
 _DIGITS = 4
+_MIXED_RHAT = 1.05
 _STATISTICS = {
     "n_splits": "Splits in a tree",
     "log_likelihood": "Log-likelihood",
@@ -53,7 +55,7 @@ def features(model: Any, rows: Rows | None) -> Section:
         blocks += _dependence(model, rows, list(used.index))
     explanation = (
         f"The trees ask most often about {leaders}. Features that carry the same information "
-        "share the credit, and being used is not being a cause."
+        "share the credit, and an important feature need not be a cause."
     )
     return Section("Features", explanation, blocks)
 
@@ -68,6 +70,8 @@ def _dependence(model: Any, rows: Rows, ranked: list[str]) -> list[Block]:
     figure = _panels((3.2 * len(shown) + 0.2, 3.3), *draws, sharey=True)
     for ax in figure.axes[1:]:
         ax.set_ylabel("")
+        if (legend := ax.get_legend()) is not None:
+            legend.remove()
     caption = (
         f"How the average {'estimate' if is_maturity(model) else 'probability'} for this report's "
         "cases would move if one feature changed and the others stayed; bands hold 90% of the "
@@ -114,7 +118,7 @@ def _rule_table(model: Any, frame: pd.DataFrame) -> pd.DataFrame:
     chances = frame[["probability", "low", "high"]].to_numpy(float)
     table = pd.DataFrame(
         {
-            "If": frame["conditions"],
+            "If": frame["conditions"].map(_a_condition_a_line),
             "Then age" if is_maturity(model) else "Then class": frame["class"].map(names),
             "Probability": ["{:.0%}\xa0({:.0%}–{:.0%})".format(*row) for row in chances],
         }
@@ -123,6 +127,11 @@ def _rule_table(model: Any, frame: pd.DataFrame) -> pd.DataFrame:
         table["Within ±2"] = frame["within_2"].map("{:.0%}".format)
     table["Training rows"] = frame["support"].round().astype(int)
     return table.rename_axis("Rule")
+
+
+def _a_condition_a_line(rule: str) -> str:
+    """Break before each "and" that is not part of a quoted name."""
+    return re.sub(r'"(?:\\.|[^"\\])*"|( and )', lambda m: "\nand " if m[1] else m[0], rule)
 
 
 def _sums(model: Any, conditions: set[str], layout: TreeLayout) -> list[Block]:
@@ -154,7 +163,7 @@ def curing(model: Any) -> list[Section]:
         "Accuracy, uncertainty and the number of trees as more features are called weak; within "
         "the grey band, a change is no larger than chance."
     )
-    paragraphs = [" ".join(text.split()) for text in model.curing_summary_.split("\n\n")]
+    paragraphs = [text.replace("\n", " ") for text in model.curing_summary_.split("\n\n")]
     explanation = "Curing discards the trees that use the least important, or weak, features."
     blocks = [*paragraphs, Image(figure, "Curing curves", caption), _sizes(model)]
     return [Section("Curing", explanation, blocks)]
@@ -177,6 +186,10 @@ def sampling(model: Any) -> tuple[str, Section]:
         "How well each chain's tree fits, and how large it is, step by step: lines that still "
         "climb after burn-in had not settled, and lines that stay apart sit in different modes."
     )
+    if model.calibrate:
+        caption += (
+            " A drop halfway through burn-in is where the rows held out for calibration join."
+        )
     rates = ", ".join(f"{m.replace('_', ' ')} {r:.0%}" for m, r in diagnostics.acceptance.items())
     blocks: list[Block] = [
         *diagnostics.notes,
@@ -187,24 +200,31 @@ def sampling(model: Any) -> tuple[str, Section]:
     ]
     if is_maturity(model):
         chart = model.growth_chart().posterior.attrs
-        blocks.append(
+        text = (
             f"The growth chart was sampled on its own: R-hat at most {chart['max_rhat']:.3f}, at "
             f"least {chart['min_ess']:,.0f} effective draws, and "
             f"{counted(int(chart['divergences']), 'divergence')}."
         )
+        doubtful = chart["max_rhat"] > _MIXED_RHAT
+        blocks.append(Notice(f"{text} Its centiles are unreliable.") if doubtful else text)
     n_chains = posterior_of(model).array("trees/kept").shape[0]
     explanation = (
         f"For the statistician. The trees come from {counted(n_chains, 'independent run')}, or "
         "chains, of a random search; an R-hat near 1 means that the chains agree."
     )
-    finding = "How far another fit would move the probabilities is not known: see Diagnostics."
-    if not np.isnan(diagnostics.monte_carlo_error):
-        finding = (
-            "The trees are found by a random search. Run again on the same data, it would move a "
-            f"probability by about {100 * diagnostics.monte_carlo_error:.1f} percentage points; "
-            "Diagnostics gives its limits."
-        )
-    return finding, Section("Diagnostics", explanation, blocks)
+    return _steadiness(diagnostics), Section("Diagnostics", explanation, blocks)
+
+
+def _steadiness(diagnostics: Diagnostics) -> str:
+    text = "The trees are found by a random search"
+    if diagnostics.summary["r_hat"].max() > _MIXED_RHAT:
+        text += ", whose runs end in different trees and are pooled"
+    if np.isnan(diagnostics.monte_carlo_error):
+        return f"{text}. How far a second search would move the probabilities is not known."
+    return (
+        f"{text}. A second search would move a probability by about "
+        f"{100 * diagnostics.monte_carlo_error:.1f} percentage points (see Diagnostics)."
+    )
 
 
 def _panels(size: tuple[float, float], *draws: Callable[..., Any], sharey: bool = False) -> Figure:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from bayestree.plots._models import posterior_of
-from bayestree.plots._style import SKY, axes_or_new, legend_above
+from bayestree.plots._style import SKY, axes_or_new, legend_above, percent
 
 _MOST_BINS = 30
 
@@ -35,7 +35,7 @@ def plot_tree_sizes(model: Any, ax: Axes | None = None) -> Axes:
     if cured:
         draw(posterior.of_kept("n_splits"), "after curing: ", color="black", linewidth=1.3)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(percent)
     ax.set(xlabel="Splits in a tree", ylabel="Share of trees")
     legend_above(ax, 1)
     return ax

@@ -21,6 +21,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY = PALETTE = (
 )
 SEQUENTIAL = "cividis"
 
+_SMALL_LETTER_INCHES = 0.07
+
 
 def literal(text: object) -> str:
     """Return a user's text in a form that Matplotlib draws as it is, never as mathematics."""
@@ -47,6 +49,20 @@ def wrap(text: object, width: int, most_lines: int = 3) -> str:
         if len(lines) <= most_lines:
             break
     return "\n".join(line.strip() for line in lines)
+
+
+def percent(share: float, _position: object = None) -> str:
+    """Label a tick as a percentage, with no more decimals than it needs."""
+    return f"{100 * share:zg}%"
+
+
+def slant_if_crowded(ax: Axes) -> None:
+    """Slant the labels of the x axis if they would touch."""
+    labels = ax.get_xticklabels()
+    longest = max(len(label.get_text()) for label in labels)
+    if (longest + 1) * len(labels) * _SMALL_LETTER_INCHES > inches(ax)[0]:
+        for label in labels:
+            label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
 
 
 def inches(ax: Axes) -> tuple[float, float]:

@@ -22,6 +22,9 @@ _MOST_CHAINS = 30
 def plot_trace(model: Any, ax: Axes | None = None, *, statistic: str = "log_likelihood") -> Axes:
     """Plot a statistic against the sampler's steps, for up to 30 chains, and the median of all.
 
+    A calibrated model's chains start without some of the rows. The log-likelihood drops where
+    those join, during burn-in.
+
     Parameters
     ----------
     model : BayesianTreeClassifier or MaturityModel

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from bayestree.explain._conditions import Wording
 from bayestree.explain._rule_set import RuleSet
 from bayestree.plots._models import check_limit, class_names, is_maturity, posterior_of
 from bayestree.plots._style import BLUE, axes_or_new, inches, literal, shorten, wrap
 
-_COLUMN, _ROW = 1.95, 0.46  # inches
+_COLUMN, _ROW = 2.0, 0.46  # inches
 _FONT = 7.5
-_LETTERS = 24
+_LETTERS = 23
 
 
 def plot_tree(
@@ -39,9 +40,11 @@ def plot_tree(
     ax = axes_or_new(ax, layout.size)
     ax.set_axis_off()
     ax.set(xlim=(-0.5, layout.n_columns - 0.5), ylim=(layout.n_rows + 0.1, -0.6))
-    # A layout engine will widen the axes, which have no labels to make room for.
-    growth = 1.25 if ax.figure.get_layout_engine() and len(ax.figure.axes) == 1 else 1.0
-    font = _FONT * min(1.0, *(growth * np.divide(inches(ax), layout.size)))
+    # Its layout engine will let lone axes without labels fill the figure.
+    figure = ax.figure
+    fills = isinstance(figure, Figure) and figure.get_layout_engine() and len(figure.axes) == 1
+    room = figure.bbox.size / figure.dpi if fills else inches(ax)
+    font = _FONT * min(1.0, *np.divide(room, layout.size))
     text: dict[str, Any] = {"fontsize": font, "ha": "center", "va": "center", "in_layout": False}
     for node, (x, y) in layout.places.items():
         if node not in layout.opened:
@@ -51,9 +54,9 @@ def plot_tree(
         ax.text(x, y, literal(layout.question(node)), bbox=box, **text)
         for child, answer in layout.answers(node).items():
             end = layout.places[child][1]
-            ax.plot([x, x + 0.47, x + 0.47, x + 1], [y, y, end, end], color="0.55", lw=0.9)
-            white = {"facecolor": "white", "linewidth": 0, "pad": 0.8}
-            ax.text(x + 0.47, (y + 3 * end) / 4, answer, bbox=white, **text)
+            ax.plot([x, x + 0.5, x + 0.5, x + 1], [y, y, end, end], color="0.55", lw=0.9)
+            white = {"facecolor": "white", "linewidth": 0, "pad": 1}
+            ax.text(x + 0.5, end, answer, bbox=white, **text)
     if layout.opened:
         key = "* Missing values go this way.   Dashed boxes are folded branches."
         ax.text(-0.48, layout.n_rows - 0.2, key, **{**text, "ha": "left", "color": "0.3"})
@@ -117,7 +120,7 @@ class TreeLayout:
             test = f"> {self._wording.number(threshold)}?"
         if self._wording.is_sum(variable):
             return f"{name} {test}\n{wrap(f'led by {self._leading(variable)}', _LETTERS)}"
-        return f"{wrap(name, _LETTERS)}\n{test}"
+        return f"{wrap(name, _LETTERS, 4)}\n{test}"
 
     def _leading(self, variable: int) -> str:
         """Name the feature that weighs most in a direction, for its spread."""

@@ -48,7 +48,7 @@ function describe(page) {
 
 _OWN_TAGS = {
     *("html", "head", "meta", "title", "style", "body", "header", "nav", "main", "footer"),
-    *("section", "h1", "h2", "p", "a", "div", "dl", "dt", "dd", "pre"),
+    *("section", "h1", "h2", "p", "a", "div", "dl", "dt", "dd", "pre", "details", "summary"),
     *("figure", "figcaption", "img", "table", "caption", "thead", "tbody", "tr", "th", "td"),
 }
 

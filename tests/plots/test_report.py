@@ -1,0 +1,146 @@
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+from bayestree import BayesianTreeClassifier, BayestreeError, BayestreeWarning
+from bayestree.plots import _report_cases, write_report
+from bayestree.plots._html import Image, Table
+from bayestree.plots._report_model import _a_condition_a_line
+from bayestree.plots._report_rows import read_rows
+from tests.plots.browser import open_page
+from tests.plots.models import MATH, QUICK, SCRIPT, classifier, cured, graded, infants, maturity
+
+
+@pytest.fixture
+def words(tmp_path, monkeypatch):
+    """Write a report without rasterising its figures, which takes longest, and return its text."""
+    monkeypatch.setattr(Image, "source", "")
+
+    def write(model, *arguments, **options):
+        write_report(model, tmp_path / "report.html", *arguments, **options)
+        page = (tmp_path / "report.html").read_text("utf-8")
+        return html.unescape(re.sub(r"<[^>]*>", "", page[page.index("<body>") :]))
+
+    return write
+
+
+def test_a_maturity_report_in_the_browser(tmp_path):
+    model, (X, weeks) = cured(), infants(60, seed=7)
+    stated = weeks.astype(float)
+    stated[weeks.idxmin()], stated[weeks.idxmax()], stated[59] = 45, 36, np.nan
+    ids = [f"{SCRIPT}{number}" for number in range(60)]
+    options = {"ids": ids, "title": MATH + SCRIPT, "note": f"Simulated {SCRIPT}", "tolerance": 1.5}
+    write_report(model, tmp_path / "report.html", X, y=weeks, stated_age=stated, **options)
+
+    page = open_page(tmp_path / "report.html")
+
+    page.assert_sound()
+    assert page.title == MATH + SCRIPT
+    assert page.text.index(f"Simulated {SCRIPT}") < page.text.index("Summary")
+    assert page.headings == [
+        *("Summary", "Cases", "Cases in detail", "Growth chart", "Accuracy"),
+        *("Features", "Rules", "Curing", "Diagnostics"),
+    ]
+    assert (tmp_path / "report.html").read_text("utf-8").count("<figcaption>") == len(page.images)
+    expected = model.assess(X, stated, tolerance=1.5)
+    first, every = (pd.DataFrame(table[1:], columns=table[0]) for table in page.tables[:2])
+    assert list(every["Case"]) == ids
+    assert list(every["Verdict"]) == list(expected["verdict"])
+    assert list(every["Estimate"]) == [f"{age:.1f}" for age in expected["estimate"]]
+    flagged = expected["verdict"].isin(["delayed", "advanced"])
+    assert flagged.sum() >= 2
+    assert set(first["Case"][: flagged.sum()]) == set(every["Case"][flagged])
+    assert f"Of 60 cases: {(expected['verdict'] == 'delayed').sum()} delayed" in page.text
+    assert page.tables[2][2][1:3] == ["60", f"{np.abs(model.predict(X) - weeks).mean():.2f}"]
+    assert "was fitted on this" not in page.text
+    assert "R-hat" in page.text
+    assert not pyplot.get_fignums()
+
+
+def test_an_oblique_classifier_counts_only_the_labels_that_it_can_score(words):
+    model, (X, y) = classifier(oblique=True), graded(80, seed=8)
+    y = y.astype(object)
+    y[0], y[1] = None, "other"
+    text = words(model, X, y=y)
+    assert f"in {(model.predict(X) == y)[2:].sum()} of 78 cases" in text
+    assert "1 case with the label 'other'" in text
+    assert "No sign was found" in text
+    sums = set(re.findall(r"sum_\d+_\d+", text))
+    assert sums
+    assert all(name in text[text.index("The weighted sums of features") :] for name in sums)
+
+
+def test_one_chain_of_trees_without_splits_and_no_table(words):
+    text = words(classifier(n_chains=1, max_splits=0, n_draws=2))
+    assert "No cases were given" in text
+    assert "No tree has a split" in text
+    assert "would move the probabilities is not known" in text
+
+
+def test_one_case_without_a_stated_age_gets_an_estimate_and_no_verdict():
+    model, X = maturity(), infants(1, seed=9)[0]
+    finding, _ = _report_cases.case_sections(model, read_rows(model, X, None, None, ["A"]), 2)
+    assert finding.startswith(f"A: the estimated age is {model.predict(X)[0]:.1f} ")
+    assert finding.endswith("no verdict.")
+
+
+def test_a_long_list_keeps_the_marked_cases_and_says_that_it_is_cut():
+    marked = np.arange(6000) >= 5970
+    table, order = Table(pd.DataFrame({"n": range(6000)})), np.argsort(~marked, kind="stable")
+    first, folded = _report_cases._listing(table, order, marked, "assess")
+    assert list(first.frame["n"]) == list(range(5970, 6000))
+    assert list(folded.frame["n"].iloc[sorted(folded.marked)]) == list(range(5970, 6000))
+    assert "5,000" in folded.caption
+
+
+@pytest.mark.parametrize(
+    ("fit", "table", "with_y", "said"),
+    [
+        (maturity, lambda: [part[:30] for part in infants()], False, "30 of the 30 cases"),
+        (maturity, lambda: infants(seed=1), True, None),
+        (classifier, graded, False, "are the model's training rows"),
+        (classifier, lambda: [part[:120] for part in graded()], True, "seem to be"),
+        (lambda: classifier(class_weight="balanced"), graded, True, "seem to be"),
+        (classifier, lambda: graded(seed=1), True, None),
+        (classifier, lambda: graded(1, seed=1), True, None),
+    ],
+)
+def test_training_rows_are_told_from_new_ones(fit, table, with_y, said):
+    X, y = table()
+    cautions = read_rows(fit(), X, y if with_y else None, None, None).cautions
+    assert said in cautions[0] if said else not cautions
+
+
+def test_a_rule_breaks_between_conditions_and_never_inside_a_name():
+    rule = '"a and \\" and b" > 1 and c is "x and y"'
+    assert _a_condition_a_line(rule) == '"a and \\" and b" > 1\nand c is "x and y"'
+
+
+def test_letters_that_the_font_lacks_give_one_warning(tmp_path):
+    X, y = graded()
+    model = BayesianTreeClassifier(**QUICK).fit(X[[MATH]].set_axis(["脑电功率"], axis=1), y)
+    with pytest.warns(BayestreeWarning, match="font") as caught:
+        write_report(model, tmp_path / "report.html")
+    assert sum("font" in str(warning.message) for warning in caught) == 1
+    assert "脑电功率" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"y": ["_low"]}, "no X was given"),
+        ({"X": graded(3)[0], "stated_age": 38}, "needs a MaturityModel"),
+        ({"X": graded(3)[0], "ids": ["a"]}, "X has 3 rows"),
+        ({"X": graded(3)[0], "y": [1, 2, 3]}, "labels '1', '2', '3'"),
+        ({"X": graded(3)[0].drop(columns="gaps")}, "gaps"),
+    ],
+)
+def test_a_mistake_is_named_and_leaves_the_previous_report(tmp_path, options, message):
+    (tmp_path / "report.html").write_text("before")
+    with pytest.raises(BayestreeError, match=message):
+        write_report(classifier(), tmp_path / "report.html", **options)
+    assert (tmp_path / "report.html").read_text() == "before"
