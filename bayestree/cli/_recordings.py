@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
     from bayestree.eeg import Recording
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _USUAL_TIMES = {
     "start": ("start_s", "start", "onset_s", "onset"),
     "end": ("end_s", "end", "stop_s", "stop"),
@@ -45,8 +44,9 @@ def find_recordings(paths: Sequence[Path], others: Sequence[Path | None]) -> lis
 def open_recording(path: Path, table: TableOptions, *, name: str, **options: Any) -> "Recording":
     """As `read_recording`, but text is read as a table with a row for each sample."""
     from bayestree.eeg import is_recording, read_recording
+    from bayestree.eeg._paths import TEXT_SUFFIXES
 
-    is_text = path.suffix.lower() in _TEXT_SUFFIXES or path.is_fifo()
+    is_text = path.suffix.lower() in TEXT_SUFFIXES or path.is_fifo()
     if not is_text or is_recording(path):
         return read_recording(path, name=name, **options)
     frame = table.read(path)

@@ -51,7 +51,8 @@ def from_array(
 
 def from_frame(frame: pd.DataFrame, rate: float | None) -> Recording:
     """One column a channel, with any unit in brackets, and perhaps a column of times."""
-    columns = [(str(name).strip(), column) for name, column in frame.items()]
+    # Some exporters put names in single quotes.
+    columns = [(str(name).strip().strip("'"), column) for name, column in frame.items()]
     clock = next(((name, column) for name, column in columns if _time_scale(name)), None)
     signals = [
         (name, column)

@@ -1,6 +1,7 @@
 """Joining labels to features, by recording or by time."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -118,7 +119,9 @@ def find_key(labels: pd.DataFrame, names: Sequence[str]) -> str | None:
 
 def _parts(name: object) -> tuple[str, ...]:
     """A path's folders and stem, without what spreadsheets and people change."""
-    *folders, file = re.split(r"[/\\]", str(name).strip().casefold())
+    # macOS may store an accent apart from its letter, where a spreadsheet has one character.
+    text = unicodedata.normalize("NFKC", str(name)).strip().casefold()
+    *folders, file = re.split(r"[/\\]", text)
     stem = re.sub(r"^0*(\d+)(\.0)?$", r"\1", _ENDING.sub("", file))
     return (*(folder for folder in folders if folder != "."), stem)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from bayestree._files import PathLike
 
 EDF_MARK, BDF_MARK = b"0       ", b"\xffBIOSEMI"
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _SUFFIXES = (".edf", ".bdf")
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from bayestree._errors import BayestreeError
 from bayestree.eeg._arrays import from_array, from_frame, from_mne
 from bayestree.eeg._edf import read_edf
-from bayestree.eeg._paths import distinct_names, files_in
+from bayestree.eeg._paths import TEXT_SUFFIXES, distinct_names, files_in, is_recording
 from bayestree.eeg._recording import Recording, microvolts_per
 
 
@@ -50,6 +50,8 @@ def read_recording(
             recording = source
         elif path is not None and path.suffix.lower() == ".npy":
             recording = replace(from_array(_load(path), rate, channel_names, ""), name=path.name)
+        elif path is not None and path.suffix.lower() in TEXT_SUFFIXES and not is_recording(path):
+            raise BayestreeError("it is text. Pass what bayestree.tables.read_table makes of it.")
         elif path is not None:
             recording = read_edf(path)
         elif isinstance(source, pd.DataFrame):

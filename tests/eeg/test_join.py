@@ -65,3 +65,9 @@ def test_spans_of_a_lone_recording_need_no_name_and_last_an_epoch():
 def test_doubtful_labels_are_refused(labels, options, message):
     with pytest.raises(BayestreeError, match=message):
         join_labels(epochs("a.edf"), pd.DataFrame(labels), **options)
+
+
+def test_an_accent_matches_however_it_is_stored():
+    table = pd.DataFrame({"recording": ["be\u0301be\u0301.edf"]})
+    labels = pd.DataFrame({"file": ["b\u00e9b\u00e9"], "age": [40]})
+    assert list(join_labels(table, labels)["age"]) == [40]

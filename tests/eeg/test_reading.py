@@ -267,3 +267,15 @@ def test_recordings_are_told_from_tables(tmp_path, clean):
     renamed.write_bytes(clean.read_bytes())
     assert all(map(is_recording, [clean, renamed, tmp_path]))
     assert not any(map(is_recording, [tmp_path / "tables", tmp_path / "tables" / "a.csv", "none"]))
+
+
+def test_column_names_may_be_in_single_quotes():
+    frame = pd.DataFrame({"'Elapsed time'": np.arange(600) / 100, "'C3-T3'": eeg(6, 1)[0]})
+    recording = read_recording(frame)
+    assert (recording.labels, recording.duration) == (["C3-T3"], 6)
+
+
+def test_a_path_to_text_says_how_to_read_it(tmp_path):
+    (tmp_path / "signal.csv").write_text("C3\n1\n2\n")
+    with pytest.raises(BayestreeError, match="read_table"):
+        read_recording(tmp_path / "signal.csv")
