@@ -3,17 +3,17 @@
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, logit
+from scipy.special import expit
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bayestree._errors import BayestreeError
+from bayestree.bayes._ordinal_density import OrdinalDensity
 from bayestree.bayes._sampling import import_pymc, sample
 
 _PREDICTION_DRAWS = 200
-# The curvature of one row's log-likelihood in the latent score, with many levels.
-_ROW_INFORMATION = 1 / 3
 
 
 class OrdinalRegression(RegressorMixin, BaseEstimator):
@@ -44,7 +44,7 @@ class OrdinalRegression(RegressorMixin, BaseEstimator):
         *,
         max_levels: int = 20,
         n_draws: int = 500,
-        n_tune: int = 500,
+        n_tune: int = 200,
         n_chains: int = 2,
         random_state: int | None = None,
     ) -> None:
@@ -70,15 +70,8 @@ class OrdinalRegression(RegressorMixin, BaseEstimator):
         self._centre = np.average(X, axis=0, weights=weight)
         spread = np.sqrt(np.average((X - self._centre) ** 2, axis=0, weights=weight))
         self._spread = np.where(np.ptp(X, axis=0) > 0, spread, np.inf)
-        self.posterior_ = sample(
-            _model((X - self._centre) / self._spread, codes, weight),
-            name="ordinal regression",
-            n_draws=self.n_draws,
-            n_tune=self.n_tune,
-            n_chains=self.n_chains,
-            var_names=["slopes", "cuts", "scale"],
-            random_state=self.random_state,
-        )
+        density = OrdinalDensity((X - self._centre) / self._spread, codes, weight)
+        self.posterior_ = self._sample(density)
         return self
 
     def predict_proba(self, X: Any) -> NDArray:
@@ -103,45 +96,31 @@ class OrdinalRegression(RegressorMixin, BaseEstimator):
         tails = [(1 - coverage) / 2, (1 + coverage) / 2]
         return np.array([np.interp(tails, row, self._ends.ravel()) for row in steps])
 
+    def _sample(self, density: OrdinalDensity) -> xr.Dataset:
+        pm = import_pymc()
+        from bayestree.bayes._numpy_density import python_mode, whitened
+
+        with python_mode() as options, pm.Model() as model:
+            parameters = whitened(density, density.start())
+            scale = pm.Deterministic("scale", pm.math.exp(parameters[0]))
+            rotated = parameters[density.units] / pm.math.sqrt(scale**-2 + density.information)
+            pm.Deterministic("slopes", (density.axes * rotated).sum(axis=1))
+            steps = [parameters[[density.first_cut]], pm.math.exp(parameters[density.gaps])]
+            pm.Deterministic("cuts", pm.math.concatenate(steps).cumsum())
+            return sample(
+                model,
+                name="ordinal regression",
+                n_draws=self.n_draws,
+                n_tune=self.n_tune,
+                n_chains=self.n_chains,
+                target_accept=0.8,
+                var_names=["slopes", "cuts", "scale"],
+                random_state=self.random_state,
+                **options,
+            )
+
 
 def _levels(ages: NDArray, max_levels: int) -> NDArray:
     if len(np.unique(ages)) > max_levels:
         ages = np.searchsorted(np.quantile(ages, np.arange(1, max_levels) / max_levels), ages)
     return np.unique(ages, return_inverse=True)[1]
-
-
-def _model(Z: NDArray, codes: NDArray, weight: NDArray) -> Any:
-    """The model, in coordinates in which NUTS takes long steps.
-
-    The slopes are sampled along the principal axes of `Z`, which the prior does not mind. Each is
-    divided by about its posterior spread given `scale`, so there is no funnel whether the data or
-    the prior decides it.
-    """
-    pm = import_pymc()
-    variances, axes = np.linalg.eigh(Z.T @ (Z * weight[:, None]))
-    shares = np.bincount(codes, weight).cumsum() / weight.sum()
-    with pm.Model() as model:
-        scale = pm.HalfNormal("scale", 1)
-        spread = 1 / pm.math.sqrt(scale**-2 + _ROW_INFORMATION * variances.clip(min=0))
-        rotated = spread * pm.Normal("unit", 0, scale / spread, shape=len(axes))
-        pm.Deterministic("slopes", pm.math.dot(axes, rotated))
-        cuts = pm.Normal(
-            "cuts",
-            0,
-            10,
-            shape=len(shares) - 1,
-            transform=pm.distributions.transforms.ordered,
-            initval=logit(shares[:-1]),
-        )
-        score = pm.math.dot(Z @ axes, rotated)
-        pm.Potential("levels", (weight * _log_probability(pm, cuts, score, codes)).sum())
-    return model
-
-
-def _log_probability(pm: Any, cuts: Any, score: Any, codes: NDArray) -> Any:
-    """log(σ(b) - σ(a)) = log σ(b) + log σ(-a) + log(1 - exp(a - b)), which cannot cancel."""
-    far = np.array([1e3])
-    edges = pm.math.concatenate([-far, cuts, far])
-    widths = pm.math.log(1 - pm.math.exp(edges[:-1] - edges[1:]))
-    outside = pm.math.log1pexp(score - edges[codes + 1]) + pm.math.log1pexp(edges[codes] - score)
-    return widths[codes] - outside

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import softmax
 from sklearn.base import BaseEstimator
@@ -10,10 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from bayestree._errors import BayestreeError, warn
 from bayestree.bayes._grades import find_label, read_ratings
+from bayestree.bayes._rater_density import RaterDensity, log_joint
 from bayestree.bayes._sampling import import_pymc, sample
 from bayestree.tables._wording import quote_some
 
-_EM_STEPS = 50
+_MOST_UNKNOWNS = 2000
 _LABEL_DRAWS = 200
 
 
@@ -55,7 +57,7 @@ class RaterModel(BaseEstimator):
         not_gradable: Any = None,
         prior_accuracy: float = 0.7,
         n_draws: int = 500,
-        n_tune: int = 500,
+        n_tune: int = 200,
         n_chains: int = 2,
         random_state: int | None = None,
     ) -> None:
@@ -78,22 +80,19 @@ class RaterModel(BaseEstimator):
                 f"prior_accuracy must be above chance, {1 / n_classes:.2g}, and below 1; "
                 f"got {self.prior_accuracy!r}."
             )
+        n_unknowns = (1 if self.pooled else len(given.raters)) * n_classes * (n_classes - 1)
+        if n_unknowns > _MOST_UNKNOWNS:
+            raise BayestreeError(
+                f"The rater model would have {n_unknowns:,} confusions to learn; the limit is "
+                f"{_MOST_UNKNOWNS:,}. Pool the raters, or merge grades."
+            )
         if most == 2:
             warn("Two raters cannot show which of them errs, so the confusions lean on the prior.")
         self.classes_, self.raters_ = given.classes, given.raters
         patterns, repeats = np.unique(self._tally(given.codes), axis=0, return_counts=True)
         wrong = (1 - self.prior_accuracy) / (n_classes - 1)
         prior = 2 * n_classes * np.where(np.eye(n_classes), self.prior_accuracy, wrong)
-        self.posterior_ = sample(
-            self._model(patterns, repeats, prior),
-            name="rater model",
-            n_draws=self.n_draws,
-            n_tune=self.n_tune,
-            n_chains=self.n_chains,
-            random_state=self.random_state,
-            init="adapt_diag",
-            initvals=_start(patterns, repeats, prior),
-        )
+        self.posterior_ = self._sample(RaterDensity(patterns, repeats, prior))
         means = self.posterior_.mean(("chain", "draw"))
         self.confusions_, self.prevalence_ = means["confusion"], means["prevalence"].to_series()
         return self
@@ -104,8 +103,8 @@ class RaterModel(BaseEstimator):
         patterns, rows = np.unique(self._tally(self._codes(ratings)), axis=0, return_inverse=True)
         draws = self.posterior_.stack(sample=("chain", "draw")).transpose("sample", ...)
         draws = draws.isel(sample=slice(None, None, max(1, draws.sizes["sample"] // _LABEL_DRAWS)))
-        pairs = zip(draws["prevalence"].values, draws["confusion"].values, strict=True)
-        total = sum(_true_class(patterns, *pair) for pair in pairs)
+        logs = (np.log(draws[name].values) for name in ("prevalence", "confusion"))
+        total = sum(softmax(log_joint(patterns, *draw), axis=1) for draw in zip(*logs, strict=True))
         return np.asarray(total)[rows.ravel()] / draws.sizes["sample"]
 
     def _codes(self, ratings: Any) -> NDArray:
@@ -126,36 +125,26 @@ class RaterModel(BaseEstimator):
         given = codes[:, :, None] == np.arange(len(self.classes_))
         return given.sum(axis=1, keepdims=True) if self.pooled else given.astype(np.int8)
 
-    def _model(self, patterns: NDArray, repeats: NDArray, prior: NDArray) -> Any:
-        """The true classes are summed out, and rows that were rated alike are counted once."""
+    def _sample(self, density: RaterDensity) -> xr.Dataset:
         pm, classes = import_pymc(), self.classes_.tolist()
+        from bayestree.bayes._numpy_density import python_mode, whitened
+
         raters = ["all"] if self.pooled else self.raters_
-        with pm.Model(coords={"rater": raters, "true": classes, "given": classes}) as model:
-            prevalence = pm.Dirichlet("prevalence", np.ones(len(classes)), dims="true")
-            confusion = pm.Dirichlet(
-                "confusion", np.tile(prior, (len(raters), 1, 1)), dims=("rater", "true", "given")
+        coords = {"rater": raters, "true": classes, "given": classes}
+        with python_mode() as options, pm.Model(coords=coords) as model:
+            odds = pm.math.concatenate([whitened(density, density.start()), np.zeros(1)])
+            shares = pm.math.softmax(odds[density.cells], axis=1)
+            pm.Deterministic("prevalence", shares[0], dims="true")
+            confusion = shares[1:].reshape((-1, len(classes), len(classes)))
+            pm.Deterministic("confusion", confusion, dims=tuple(coords))
+            return sample(
+                model,
+                name="rater model",
+                n_draws=self.n_draws,
+                n_tune=self.n_tune,
+                n_chains=self.n_chains,
+                target_accept=0.8,
+                var_names=["prevalence", "confusion"],
+                random_state=self.random_state,
+                **options,
             )
-            log_given = pm.math.log(confusion).transpose(0, 2, 1).reshape((-1, len(classes)))
-            counts = patterns.reshape(len(patterns), -1).astype(float)
-            joint = pm.math.log(prevalence) + pm.math.dot(counts, log_given)
-            pm.Potential("ratings", (repeats * pm.math.logsumexp(joint, axis=1)).sum())
-        return model
-
-
-def _true_class(patterns: NDArray, prevalence: NDArray, confusion: NDArray) -> NDArray:
-    """Bayes' rule, for each pattern of ratings."""
-    evidence = np.tensordot(patterns, np.log(confusion), axes=([1, 2], [0, 2]))
-    return softmax(np.log(prevalence) + evidence, axis=1)
-
-
-def _start(patterns: NDArray, repeats: NDArray, prior: NDArray) -> dict[str, NDArray]:
-    """Climb from the raters' votes by EM, so that no chain starts with the classes swapped."""
-    votes = patterns.sum(axis=1) + 1e-3
-    belief = votes / votes.sum(axis=1, keepdims=True)
-    for _ in range(_EM_STEPS):
-        members = belief * repeats[:, None]
-        prevalence = (members.sum(axis=0) + 1) / (members.sum() + len(prior))
-        confusion = np.einsum("pt,prg->rtg", members, patterns) + prior
-        confusion /= confusion.sum(axis=2, keepdims=True)
-        belief = _true_class(patterns, prevalence, confusion)
-    return {"prevalence": prevalence, "confusion": confusion}

@@ -63,9 +63,6 @@ def sample(
         and `divergences`.
     """
     pm = import_pymc()
-    if not import_module("pytensor").config.cxx:
-        # Without a C compiler PyMC 5 would run the model as plain Python, many times slower.
-        options.setdefault("compile_kwargs", {"mode": "NUMBA"})
     with _quiet(), model, np.errstate(all="ignore"):
         result = pm.sample(
             draws=n_draws,

@@ -15,8 +15,9 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from bayestree._errors import BayestreeError
+from bayestree.bayes._grades import read_ratings
 from bayestree.evaluation._metrics import g_mean
-from bayestree.evaluation._rows import Rows, positions
+from bayestree.evaluation._rows import Rows, check_count, positions
 
 _RATIOS = (1, 1.5, 2, 3, 5, 8, 12, 20, 50, 100)
 _SEARCH_TREES = 150
@@ -36,9 +37,8 @@ class Tree(NamedTuple):
 def grow(
     rows: Rows, n_trees: int, random_state: int | None, *, age: bool = False, **settings: Any
 ) -> Iterator[Tree]:
-    """Grow trees on bootstrap samples of the groups, or of the rows if there are none."""
-    if n_trees < 1:
-        raise BayestreeError(f"The number of trees must be 1 or more; got {n_trees!r}.")
+    """Grow trees on float32 features, on bootstrap samples of the groups or else of the rows."""
+    check_count(n_trees, "trees")
     generator = np.random.default_rng(random_state)
     units = np.arange(len(rows.y)) if rows.groups is None else pd.factorize(rows.groups)[0]
     n_units = units.max() + 1
@@ -46,13 +46,14 @@ def grow(
     for _ in range(n_trees):
         copies = np.bincount(generator.integers(n_units, size=n_units), minlength=n_units)[units]
         tree = kind(random_state=generator.integers(2**31), **settings)
-        tree.fit(rows.X, rows.y, sample_weight=copies * rows.weight)
+        tree.fit(rows.X, rows.y, sample_weight=copies * rows.weight, check_input=False)
         yield Tree(tree, np.flatnonzero(copies == 0))
 
 
 def coded(rows: Rows) -> tuple[Rows, NDArray]:
     """Rows as trees take them, with float32 features and class codes, and the classes."""
-    classes, codes = np.unique(rows.y, return_inverse=True)
+    labels = read_ratings(rows.y)
+    classes, codes = labels.classes, labels.codes[:, 0]
     if len(classes) < 2:
         raise BayestreeError(f"Every row has the class {classes.tolist()[0]!r}; two are needed.")
     return rows._replace(X=np.asarray(rows.X, dtype=np.float32), y=codes), classes

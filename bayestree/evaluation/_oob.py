@@ -19,7 +19,7 @@ from bayestree.evaluation._forest import (
     try_ratios,
     vote_confusion,
 )
-from bayestree.evaluation._rows import Rows, as_rows
+from bayestree.evaluation._rows import Rows, as_rows, check_count
 
 MaxFeatures = int | float | str | None
 
@@ -59,6 +59,8 @@ def oob_error(
         The share of rows misclassified: a row for each number of trees, and a column for each
         (max_features, min_samples_leaf).
     """
+    for subject, number in {"trees": n_trees, "repeats": n_repeats}.items():
+        check_count(number, subject)
     rows, _ = coded(_encoded(as_rows(X, y, sample_weight, groups))[0])
     settings = list(product(_several(max_features), _several(min_samples_leaf)))
     seeds = np.random.default_rng(random_state).integers(2**31, size=n_repeats).tolist()

@@ -1,5 +1,6 @@
 """Training rows with their weights and groups, and fitting any estimator on them."""
 
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +63,12 @@ def as_rows(
         raise BayestreeError("sample_weight must be finite, not negative, and not all zero.")
     rows = Rows(frame, targets, weight, group_codes(groups, len(frame)))
     return rows if weight.all() else rows.take(np.flatnonzero(weight))
+
+
+def check_count(number: Any, subject: str) -> None:
+    """Refuse anything but a whole number from 1 up."""
+    if not isinstance(number, Integral) or number < 1:
+        raise BayestreeError(f"The number of {subject} must be 1 or more; got {number!r}.")
 
 
 def group_codes(groups: ArrayLike | None, n_rows: int) -> NDArray | None:

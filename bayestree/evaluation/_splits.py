@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sklearn import model_selection as selection
 
 from bayestree._errors import BayestreeError
+from bayestree.evaluation._rows import check_count
 
 Split = tuple[NDArray, NDArray]
 
@@ -55,8 +56,7 @@ def plan(
             f"got {protocol!r}."
         )
     n_repeats = _DEFAULT_REPEATS[protocol] if n_repeats is None else n_repeats
-    if not isinstance(n_repeats, Integral) or n_repeats < 1:
-        raise BayestreeError(f"The number of repeats must be 1 or more; got {n_repeats!r}.")
+    check_count(n_repeats, "repeats")
     if protocol == "leave-one-out":
         units = np.arange(n_units) if groups is None else groups
         splits = list(selection.LeaveOneGroupOut().split(strata, groups=units))

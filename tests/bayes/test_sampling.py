@@ -7,25 +7,36 @@ from bayestree.bayes._sampling import import_pymc, sample
 
 
 @pytest.fixture(scope="module")
-def model():
+def sample_mean():
+    """Sample the mean of 1, 2 and 3, with unit variance and a standard normal prior."""
     pm = import_pymc()
-    with pm.Model() as normal_mean:
-        pm.Normal("y", pm.Normal("mean", 0, 1), 1, observed=[1.0, 2.0, 3.0])
-    return normal_mean
+    from bayestree.bayes._numpy_density import python_mode, whitened
+
+    def density(mean):
+        errors = np.array([0.0, 1.0, 2.0, 3.0]) - mean
+        return -errors @ errors / 2, errors.sum(keepdims=True)
+
+    def run(**settings):
+        with python_mode() as options, pm.Model() as model:
+            pm.Deterministic("mean", whitened(density, np.zeros(1))[0])
+            return sample(model, name="mean", **settings, **options)
+
+    return run
 
 
-def test_draws_match_the_conjugate_posterior_and_nothing_is_printed(model, capfd):
-    posterior = sample(model, name="mean", n_tune=200, random_state=0)
+def test_draws_match_the_conjugate_posterior_and_nothing_is_printed(sample_mean, capfd):
+    posterior = sample_mean(n_tune=200, random_state=0)
     assert isinstance(posterior, xr.Dataset)
     # The posterior is Normal(1.5, 0.5); allow four Monte Carlo standard errors.
     error = 0.5 / np.sqrt(posterior.attrs["min_ess"])
     assert float(posterior["mean"].mean()) == pytest.approx(1.5, abs=4 * error)
+    assert float(posterior["mean"].std()) == pytest.approx(0.5, abs=4 * error)
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_short_run_warns_and_repeats_with_its_seed(model):
+def test_a_short_run_warns_and_repeats_with_its_seed(sample_mean):
     with pytest.warns(BayestreeWarning, match="The mean may not have converged.*sample size"):
-        runs = [sample(model, name="mean", n_tune=20, n_draws=20, random_state=1) for _ in "ab"]
+        runs = [sample_mean(n_tune=20, n_draws=20, random_state=1) for _ in "ab"]
     xr.testing.assert_equal(*runs)
 
 

@@ -195,7 +195,7 @@ def test_many_models_print_only_the_pairs_of_the_first(table):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"y": np.zeros(150)}, "Every row has the class 0"),
+        ({"y": np.zeros(150)}, "Every row has the class '0'"),
         ({"y": np.linspace(0, 1, 150)}, "continuous.*--age"),
         ({"y": [0, 1]}, "labels for 2 rows; X has 150"),
         ({"X": np.full((150, 1), np.inf)}, "infinite"),

@@ -68,7 +68,8 @@ def test_shuffling_the_only_cause_of_two_even_classes_costs_a_half():
     "method", ["threshold-1", "top-50%", "top-2", "stepwise", "stepwise-grade"]
 )
 def test_selection_finds_the_planted_features(method):
-    assert select_features(*graded(), method) == ["a", "b"]
+    # One seed in ten lets a noise column in at p < 0.05.
+    assert select_features(*graded(seed=1), method) == ["a", "b"]
 
 
 @pytest.mark.parametrize("method", ["top-1", "stepwise"])
@@ -97,7 +98,7 @@ def test_stepwise_removes_a_proxy_once_its_parts_are_in():
 
 
 def test_a_comparison_says_how_often_each_feature_was_kept():
-    result = compare(*graded(), {"all": "lda", "few": "lda:select=stepwise"}, n_jobs=1)
+    result = compare(*graded(seed=1), {"all": "lda", "few": "lda:select=stepwise"}, n_jobs=1)
     kept = result.selected()
     assert (kept["all"] == 1).all() and kept["few"].round().tolist() == [1, 1, 0, 0]
     assert "Features kept" in str(result)

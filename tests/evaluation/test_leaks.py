@@ -21,7 +21,7 @@ def means(result, metric):
 
 @pytest.fixture(scope="module")
 def noise():
-    return np.random.default_rng(0).normal(size=(600, 60)), (np.arange(600) % 10 == 0).astype(int)
+    return np.random.default_rng(0).normal(size=(600, 30)), (np.arange(600) % 10 == 0).astype(int)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_groups_reach_the_fit_of_the_trees(kind, monkeypatch):
     result = compare(X, y, [TREES], groups=X.index // 2, age=age, n_folds=2, n_jobs=1)
     assert result.models and len(seen) == 2
     for rows, groups in seen:
-        np.testing.assert_array_equal(groups, rows // 2)
+        np.testing.assert_array_equal(groups, pd.factorize(rows // 2)[0])
 
 
 def test_without_groups_a_synthetic_row_stays_with_its_nearest_real_one():

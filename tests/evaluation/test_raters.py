@@ -122,7 +122,7 @@ def test_copy_weight_on_the_nodule_ratings(data_dir):
     [
         ({"labels": "majority"}, "copy-weight, votes, consensus.*'A', 'B'"),
         ({"test_labels": "model"}, "ones that raters gave"),
-        ({"grade_groups": [[0], [1]]}, "No group of grades holds 2"),
+        ({"grade_groups": [[0], [1]]}, "No group of grades holds '2'"),
         ({"grade_groups": [[0, 1], [1, 2]]}, "in two groups"),
     ],
 )
