@@ -1,6 +1,8 @@
 """A growth chart: the distribution of a model's age estimates at each stated age."""
 
+import warnings
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from bayestree._errors import BayestreeError
+from bayestree._errors import BayestreeError, BayestreeWarning, warn
 from bayestree.bayes._growth_density import (
     LEAST_SPREAD,
     MOST_SHARE,
@@ -28,6 +30,11 @@ _MOST_ROWS = 2000
 _MOST_DRAWS = 200
 _GRID = 101
 _BLOCK_ROWS = 4096
+# The second is tried only if the first does not converge.
+_RUNS: tuple[dict[str, Any], ...] = (
+    {"n_tune": 150, "n_draws": 400},
+    {"n_tune": 500, "n_draws": 1000, "target_accept": 0.97},
+)
 
 
 class GrowthChart:
@@ -39,8 +46,8 @@ class GrowthChart:
     Attributes
     ----------
     posterior : xarray.Dataset
-        The draws, which ArviZ takes as they are. Its attributes `max_rhat`, `min_ess` and
-        `divergences` say how well the sampler did.
+        The draws, which ArviZ takes as they are. Its attributes `max_rhat`, `min_ess`,
+        `divergences` and `converged` say how well the sampler did.
     age_range : (float, float)
         The youngest and the oldest training age.
     """
@@ -123,16 +130,30 @@ def sample_growth_chart(
         pm.Deterministic("tail", pm.math.exp(parameters[TAIL]))
         if density.has_repeats:
             pm.Deterministic("subject_share", MOST_SHARE * pm.math.sigmoid(parameters[SHARE]))
-        draws = sample(
-            model,
-            name="growth chart",
-            n_tune=150,
-            n_draws=400,
-            var_names=[variable.name for variable in model.deterministics],
-            random_state=seed,
-            **options,
-        )
+        options["var_names"] = [variable.name for variable in model.deterministics]
+        for run in _RUNS:
+            draws = _sample_and_judge(model, random_state=seed, **run, **options)
+            if draws.attrs["converged"]:
+                break
     return GrowthChart(draws.assign_coords(age_grid=knots))
+
+
+def _sample_and_judge(model: Any, **options: Any) -> xr.Dataset:
+    """Keep the verdict on convergence with the draws, so that a saved chart can repeat it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayestreeWarning)
+        draws = sample(model, name="growth chart", **options)
+    doubted = any(issubclass(found.category, BayestreeWarning) for found in caught)
+    return draws.assign_attrs(converged=int(not doubted))
+
+
+def warn_if_unconverged(chart: GrowthChart) -> None:
+    """Warn of a chart whose chains disagree, are too short or diverge."""
+    if not chart.posterior.attrs["converged"]:
+        warn(
+            f"The growth chart may not have converged, so take its centiles as rough: {chart!r}. "
+            "More subjects usually help."
+        )
 
 
 def _some_rows(subjects: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -188,7 +209,8 @@ def _validate(posterior: xr.Dataset) -> None:
         "the growth chart's ages do not rise",
     )
     require((posterior["tail"].values > 0).all(), "the growth chart's tail is not positive")
+    names = ("max_rhat", "min_ess", "divergences", "converged")
     require(
-        {"max_rhat", "min_ess", "divergences"} <= set(posterior.attrs),
+        all(isinstance(posterior.attrs.get(name), Real) for name in names),
         "the growth chart lacks its diagnostics",
     )

@@ -57,8 +57,6 @@ def command(
     unit
         The unit of a recording whose header does not say, such as uV.
     """
-    import pandas as pd
-
     from bayestree import MaturityModel, load
     from bayestree._files import check_output
     from bayestree.tables import write_csv
@@ -74,8 +72,7 @@ def command(
         fitted, table, reading, stated_age, labels=labels, key=key, ids=id, unit=unit
     )
     result = fitted.assess(cases.X, ages, tolerance, coverage)
-    identifiers = cases.identifiers.rename(columns=lambda n: f"{n}_id" if n in result else n)
-    write_csv(pd.concat([identifiers, result], axis=1), output)
+    write_csv(cases.beside(result), output)
     print(_summary(result), file=sys.stderr)
 
 

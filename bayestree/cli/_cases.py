@@ -23,6 +23,13 @@ class Cases(NamedTuple):
     table: "pd.DataFrame"
     """Everything that was read."""
 
+    def beside(self, result: "pd.DataFrame") -> "pd.DataFrame":
+        """Return the identifiers, renamed where a name would repeat, and then `result`."""
+        import pandas as pd
+
+        names = self.identifiers.rename(columns=lambda n: f"{n}_id" if n in result else n)
+        return pd.concat([names, result], axis=1)
+
 
 def read_cases(
     model: Any,

@@ -20,6 +20,8 @@ def command(
 ) -> None:
     """Write each case's prediction and class probabilities as CSV.
 
+    A maturity model also gives the 90% interval of the age.
+
     Parameters
     ----------
     model
@@ -35,7 +37,7 @@ def command(
     """
     import pandas as pd
 
-    from bayestree import load
+    from bayestree import MaturityModel, load
     from bayestree._files import check_output
     from bayestree.cli._cases import read_cases
     from bayestree.tables import write_csv
@@ -46,4 +48,8 @@ def command(
     names = [f"p_{label}" for label in fitted.classes_]
     result = pd.DataFrame(fitted.predict_proba(cases.X), cases.X.index, names)
     result.insert(0, "prediction", fitted.predict(cases.X))
-    write_csv(pd.concat([cases.identifiers, result], axis=1), output)
+    if isinstance(fitted, MaturityModel):
+        lower, upper = fitted.predict_interval(cases.X).T
+        result.insert(1, "lower", lower)
+        result.insert(2, "upper", upper)
+    write_csv(cases.beside(result), output)

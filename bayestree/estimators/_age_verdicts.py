@@ -32,7 +32,9 @@ class Assessor(NamedTuple):
         of_age = age_notes(stated, *self.age_range)
         unknown = np.isnan(stated)
         verdicts = self._verdicts(estimates, spreads, stated)
-        verdicts[(notes != "") | unknown] = "inconclusive"
+        # Such an age is more likely a slip, a code for "missing" or in another unit.
+        far = np.abs(stated - stated.clip(*self.age_range)) > np.ptp(self.age_range)
+        verdicts[(notes != "") | unknown | far] = "inconclusive"
         seen = training_notes(ranges, columns)
         remarks = zip(np.where(unknown, "no stated age", of_age), notes, seen, strict=True)
         return pd.DataFrame(

@@ -11,7 +11,7 @@ from sklearn.base import RegressorMixin
 
 from bayestree._errors import BayestreeError
 from bayestree._files import PathLike, check_writable
-from bayestree.bayes._growth import GrowthChart, sample_growth_chart
+from bayestree.bayes._growth import GrowthChart, sample_growth_chart, warn_if_unconverged
 from bayestree.estimators._age_errors import Errors, cross_validate, learn_power
 from bayestree.estimators._age_groups import AgeGroups, check_age_groups, form_groups
 from bayestree.estimators._age_inputs import age_sample, known_ages, stated_ages
@@ -205,6 +205,7 @@ class MaturityModel(RegressorMixin, TreeModel):
             self._chart = sample_growth_chart(ages, estimates, weights, subjects, seed)
             self._posterior = posterior.replace(groups={"growth_chart": self._chart.posterior})
             self.posterior_ = self._posterior.tree
+        warn_if_unconverged(self._chart)
         return self._chart
 
     def save(self, path: PathLike) -> None:
