@@ -73,5 +73,5 @@ def _laplace(density: LogDensity, start: np.ndarray) -> tuple[np.ndarray, np.nda
 
     mode = minimize(cost, start, jac=True, method="BFGS").x
     hessian = approx_fprime(mode, lambda parameters: cost(parameters)[1], 1e-6)
-    curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+    curvatures, directions = np.linalg.eigh(np.atleast_2d(hessian + hessian.T) / 2)
     return mode, directions / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))

@@ -86,8 +86,8 @@ def as_text(result: "Comparison") -> str:
     elif len(result.models) > 1:
         parts.append(_grid(pair_table(result)))
     selected = result.selected()
-    if (selected < 1).any(axis=None):
-        kept = ", ".join(f"{name} {mean:.1f}" for name, mean in selected.sum().items())
+    if (selecting := (selected < 1).any()).any():
+        kept = ", ".join(f"{name} {mean:.1f}" for name, mean in selected.sum()[selecting].items())
         parts.append(f"Features kept, mean over folds: {kept}")
     for name, errors in result.failures.items():
         reason = errors[min(errors)]

@@ -96,7 +96,7 @@ def plot_roc(result: "Comparison", model: str, ax: Axes | None = None) -> Axes:
         hits = np.pad(folds.to_numpy(), ((0, 0), (1, 0)))
         ax.plot(alarms, hits.T, color=colour, alpha=0.3, linewidth=0.7)
         lines += ax.plot(alarms, hits.mean(axis=0), color=colour, linewidth=1.8)
-        labels.append(name)
+        labels.append(f"{name} (AUC {np.trapezoid(hits.mean(axis=0), alarms):.2f})")
     if lines:
         ax.legend(lines, labels, frameon=False, fontsize="small", loc="lower right")
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
@@ -120,7 +120,8 @@ def plot_ages(result: "Comparison", model: str, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     ax.plot(stated, predicted[:, 0], ".", color=BLUE, alpha=0.4, markersize=4)
     ax.axline((stated[0], stated[0]), slope=1, color=ORANGE, linewidth=1.2)
-    ax.set(xlabel="Stated age", ylabel="Estimated age")
+    ends = (min(*ax.get_xlim(), *ax.get_ylim()), max(*ax.get_xlim(), *ax.get_ylim()))
+    ax.set(xlim=ends, ylim=ends, aspect="equal", xlabel="Stated age", ylabel="Estimated age")
     return ax
 
 

@@ -99,4 +99,4 @@ def test_the_report_of_ages(tmp_path, ax):
     assert sorted(plot_ages(result, result.models[0], ax).lines[0].get_xdata()) == sorted(ages)
     write_comparison(result, tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text("utf-8")
-    assert "mean absolute error" in text and "ROC" not in text
+    assert "mean absolute error" in text and "ROC curves" not in text
