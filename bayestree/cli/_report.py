@@ -79,7 +79,7 @@ def command(
             cases, found["stated_age"] = read_stated_cases(
                 fitted, table, reading, stated_age, labels=labels, key=key, ids=id, unit=unit
             )
-            if stated_age in (None, fitted.metadata_.get("target")):
+            if labels is None and stated_age == fitted.metadata_.get("target"):
                 found["y"] = found["stated_age"]
         else:
             cases, found["y"] = _read(fitted, table, reading, target, id, unit)

@@ -16,13 +16,14 @@ from bayestree.plots._style import (
     axes_or_new,
     legend_above,
     literal,
-    shorten,
     slant_if_crowded,
+    wrap,
 )
 
 SIZE = (9.6, 3.1)
 WIDTHS = (6, 3, 1)
 _MOST_TICKS = 26
+_FEW_CLASSES = 6
 
 
 def plot_case(
@@ -49,7 +50,8 @@ def plot_case(
     probabilities, draws = posterior.proba(columns)[0], posterior.draws(columns)[:, 0]
     is_stated = not pd.isna(stated)
     chosen = int(model._labels([stated], 1)[0] if is_stated else probabilities.argmax())
-    names = [literal(shorten(name, 18)) for name in class_names(model)]
+    n_lines = 3 if len(probabilities) <= _FEW_CLASSES else 1
+    names = [literal(wrap(name, 13, n_lines)) for name in class_names(model)]
 
     if axes is None:
         from matplotlib import pyplot
@@ -62,7 +64,8 @@ def plot_case(
     if is_maturity(model):
         _interval(left, model, row)
     legend_above(left, 2)
-    subject = f"Probability of {'age' if is_maturity(model) else 'class'} {names[chosen]}"
+    gap = "\n" if len(names[chosen]) > 11 else " "
+    subject = f"Probability of {'age' if is_maturity(model) else 'class'}{gap}{names[chosen]}"
     _over_trees(
         middle, right, draws[:, chosen], subject, max(draws[:, chosen].max(), probabilities.max())
     )

@@ -62,7 +62,7 @@ def plot_partial_dependence(
     middle, low, high = _curves(model, columns, index, grid, classes)
 
     ax = axes_or_new(ax, (4.8, 3.4))
-    names = [literal(shorten(text, 20)) for text in class_names(model)]
+    names = [literal(shorten(text, 28)) for text in class_names(model)]
     noun = "age" if is_maturity(model) else "class"
     titles = [None] if classes is None else [f"{noun} {names[position]}" for position in classes]
     for i, title in enumerate(titles):
@@ -107,7 +107,9 @@ def _grid(values: np.ndarray, categorical: bool) -> np.ndarray:
     if len(distinct) <= _GRID:
         return distinct
     low, high = np.quantile(values, [0.02, 0.98])
-    return np.linspace(*((low, high) if low < high else distinct[[0, -1]]), _GRID)
+    if low == high:
+        low, high = distinct[[0, -1]]
+    return np.linspace(low, high, _GRID)
 
 
 def _classes(model: Any, label: Any) -> list[int] | None:

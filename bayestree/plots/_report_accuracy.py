@@ -10,11 +10,11 @@ from scipy.stats import binomtest
 from bayestree.plots._calibration import plot_calibration
 from bayestree.plots._html import Block, Image, Notice, Section, Table
 from bayestree.plots._models import age_decimals, class_names, is_maturity
-from bayestree.plots._report_rows import Rows, counted
+from bayestree.plots._report_rows import Rows, counted, fit_in_a_row
 from bayestree.plots._spread import plot_spread, spread_size
 
 _ENOUGH_FOR_CALIBRATION = 30
-_MOST_CONFUSED = 12
+_MOST_CONFUSED = 7
 _SCORES = {
     "mae": "Mean absolute error",
     "exact": "Exact",
@@ -55,7 +55,7 @@ def _of_ages(model: Any, rows: Rows | None) -> tuple[str, list[Section]]:
             figures.append(_calibration(model, groups, model.predict_proba(X), rows))
     table = pd.DataFrame.from_dict(scores, orient="index")[["Rows", *_SCORES]]
     formats = {"Rows": ",", **dict.fromkeys(list(_SCORES.values())[1:], ".0%")}
-    blocks = [*notices, Table(table.rename(columns=_SCORES), digits=digits, formats=formats)]
+    shown = Table(table.rename(columns=_SCORES), digits=digits, formats=formats)
     uncured = " That was before curing." * hasattr(model, "curing_")
     explanation = (
         "Each training row was estimated by trees that had not seen it, by cross-validation."
@@ -67,7 +67,7 @@ def _of_ages(model: Any, rows: Rows | None) -> tuple[str, list[Section]]:
         f"{held_out['mae']:.{digits}f} on average, and {held_out['within_2']:.0%} were within ±2 "
         f"after rounding.{uncured}"
     )
-    return finding, [Section("Accuracy", explanation, [*blocks, *figures])]
+    return finding, [Section("Accuracy", explanation, [*notices, shown, *figures])]
 
 
 def _of_classes(model: Any, rows: Rows) -> tuple[str, list[Section]]:
@@ -84,15 +84,18 @@ def _of_classes(model: Any, rows: Rows) -> tuple[str, list[Section]]:
     )
     table = pd.DataFrame({"Cases": counts.sum(axis=1)}, pd.Index(names, name="Recorded class"))
     if len(names) <= _MOST_CONFUSED:
-        table[[f"Predicted {name}" for name in names]] = counts
+        if not fit_in_a_row(names):
+            table.index = table.index.map(lambda name: f"({names.index(name) + 1}) {name}")
+        keys = names if fit_in_a_row(names) else [f"({i + 1})" for i in range(len(names))]
+        table[[f"Predicted {key}" for key in keys]] = counts
     with np.errstate(invalid="ignore"):
         table["Sensitivity"] = counts.diagonal() / counts.sum(axis=1)
         table["Precision"] = counts.diagonal() / counts.sum(axis=0)
     blocks: list[Block] = [
         Notice(rows.seen)
         if rows.seen
-        else "No sign was found that the model was fitted on these cases, but a few training rows, "
-        "or other rows of the same people, would go unnoticed and flatter it.",
+        else "These cases were not recognised as training rows, but that check can miss them. Any "
+        "that are, or that come from the same people, make the model look better than it is.",
         Table(
             table, formats={**dict.fromkeys(table, ","), "Sensitivity": ".1%", "Precision": ".1%"}
         ),
@@ -101,13 +104,16 @@ def _of_classes(model: Any, rows: Rows) -> tuple[str, list[Section]]:
     ]
     if n_rows >= _ENOUGH_FOR_CALIBRATION:
         blocks.append(_calibration(model, model.classes_[truth], probabilities, rows))
-    caveat = " Training rows flatter that figure." * bool(rows.seen)
+    caveat = " Expect less on new cases." * bool(rows.seen)
     return finding + caveat, [Section("Accuracy", finding, blocks)]
 
 
 def _calibration(model: Any, labels: np.ndarray, probabilities: np.ndarray, rows: Rows) -> Image:
-    figure = Figure(figsize=(4.0, 3.8), layout="constrained")
-    plot_calibration(labels, probabilities, model.classes_, figure.add_subplot())
+    figure = Figure(figsize=(4.0, 4.2), layout="constrained")
+    ax = plot_calibration(labels, probabilities, model.classes_, figure.add_subplot())
+    if (legend := ax.get_legend()) is not None:
+        legend.set_loc("lower left")
+        legend.set_bbox_to_anchor((0, 1))
     caption = (
         f"How often {'an age group' if is_maturity(model) else 'a class'} occurred among this "
         f"report's cases{', training rows included,' * bool(rows.seen)} against the probability "

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from bayestree.plots import _case, _growth
 from bayestree.plots._html import Block, Image, Section, Table, Terms
 from bayestree.plots._models import age_decimals, class_names, is_maturity
-from bayestree.plots._report_rows import Rows, counted
+from bayestree.plots._report_rows import Rows, counted, fit_in_a_row
 
 _FEWEST_LISTED, _MOST_LISTED = 20, 40
 _MOST_FOLDED = 5000
-_MOST_DRAWN = 4
-_MOST_CLASS_COLUMNS = 6
+_MOST_DRAWN = 5
+_MOST_TALLIED = 6
 _FLAGS = ("delayed", "advanced")
 _NO_CASES = "No cases were given, so this page describes the model alone."
 
@@ -128,8 +128,8 @@ def _in_words(case: pd.Series, digits: int) -> str:
 def _glossary(tolerance: float) -> Terms:
     return Terms(
         {
-            "Delayed, advanced": f"Probably more than {tolerance:g} younger, or older, than "
-            "stated, and also below the 5th or above the 95th centile. A few ordinary cases are "
+            "Delayed, advanced": f"Probably younger, or older, than stated by over {tolerance:g}, "
+            "and also below the 5th or above the 95th centile. A few ordinary cases are "
             "flagged by chance, and so is a wrongly stated age.",
             "Consistent": f"Probably within {tolerance:g} of the stated age.",
             "Inconclusive": "Neither can be said, or the case is unlike those in training.",
@@ -151,7 +151,7 @@ def _classified(model: Any, rows: Rows) -> tuple[str, list[Section]]:
     if rows.known.any():
         table["Recorded"] = np.where(rows.known, names[positions], "–")
     chances = {"Its chance": sureness}
-    if len(names) <= _MOST_CLASS_COLUMNS:
+    if fit_in_a_row(list(names)):
         chances = {f"Chance of {name}": p for name, p in zip(names, probabilities.T, strict=True)}
     table = table.assign(**{title: _chances(p) for title, p in chances.items()})
     listing = _listing(Table(table, formats=dict.fromkeys(chances, "")), order, wrong, "predict")
@@ -172,8 +172,8 @@ def _classified(model: Any, rows: Rows) -> tuple[str, list[Section]]:
         for i in drawn
     ]
     counts = pd.Series(names[best]).value_counts()
-    tally = ", ".join(f"{n:,} as {name}" for name, n in counts.iloc[:_MOST_CLASS_COLUMNS].items())
-    if n_others := counts.iloc[_MOST_CLASS_COLUMNS:].sum():
+    tally = ", ".join(f"{n:,} as {name}" for name, n in counts.iloc[:_MOST_TALLIED].items())
+    if n_others := counts.iloc[_MOST_TALLIED:].sum():
         tally += f", and {n_others:,} as other classes"
     finding = in_words(0) if len(order) == 1 else f"Of {len(order):,} cases, it predicts {tally}."
     return finding, [
@@ -220,7 +220,7 @@ def _detail(model: Any, figures: list[Image], n_rows: int, stated: bool) -> Sect
     which = f"the {'stated' if stated else 'most probable'} {noun}"
     some = f"Shown are {len(figures)} of the {counted(n_rows, 'case')}. " * (len(figures) < n_rows)
     explanation = (
-        f"{some}On the left is the probability of each {noun}, with {which} hatched; dots and "
+        f"{some}On the left is the probability of each {noun}, with {which} marked; dots and "
         "whiskers are the single trees' mean and spread. The middle and right panels show what the "
         f"single trees give to {which}: a pile near zero means that most of them speak against it."
     )

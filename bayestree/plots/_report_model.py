@@ -61,16 +61,19 @@ def features(model: Any, rows: Rows | None) -> Section:
 
 
 def _dependence(model: Any, rows: Rows, ranked: list[str]) -> list[Block]:
-    names, columns = posterior_of(model).schema.names, model._columns(rows.X)
+    schema = posterior_of(model).schema
+    names, columns = schema.names, model._columns(rows.X)
     varying = {n for n, v in zip(names, columns, strict=True) if pd.Series(v).nunique() > 1}
     shown = [name for name in ranked if name in varying][:_DEPENDENCES]
     if not shown:
         return []
     draws = [partial(plot_partial_dependence, model, rows.X, name) for name in shown]
     figure = _panels((3.2 * len(shown) + 0.2, 3.3), *draws, sharey=True)
-    for ax in figure.axes[1:]:
+    # Categories are drawn with markers and numbers with lines, so each kind keeps one legend.
+    kinds = [bool(schema.categories[names.index(name)]) for name in shown]
+    for place, ax in enumerate(figure.axes[1:], 1):
         ax.set_ylabel("")
-        if (legend := ax.get_legend()) is not None:
+        if (legend := ax.get_legend()) is not None and kinds[place] in kinds[:place]:
             legend.remove()
     caption = (
         f"How the average {'estimate' if is_maturity(model) else 'probability'} for this report's "

@@ -7,16 +7,9 @@ import pandas as pd
 
 from bayestree._errors import BayestreeError
 from bayestree.estimators._age_inputs import stated_ages
-from bayestree.estimators._age_range import training_notes
-from bayestree.explain._holdout import Labelled, look_seen
-from bayestree.explain._weak import uncured
-from bayestree.plots._models import is_maturity, posterior_of
-from bayestree.posterior._posterior import Posterior
+from bayestree.plots._models import is_maturity
+from bayestree.plots._report_seen import training_rows
 from bayestree.posterior._schema import as_table, quoted
-
-_PROBE_TREES = 20
-# With fewer rows, new ones pass for training rows too often.
-_ENOUGH_TO_GUESS = 50
 
 
 class Rows(NamedTuple):
@@ -46,7 +39,8 @@ def read_rows(model: Any, X: Any, y: Any, stated_age: Any, ids: Any) -> Rows | N
         return None
     frame = pd.DataFrame(as_table(X))
     columns, n_rows = model._columns(frame), len(frame)
-    truth, cautions = np.full(n_rows, np.nan), []
+    truth = np.full(n_rows, np.nan)
+    cautions: list[str] = []
     if y is not None:
         values = _one_a_row(y, n_rows, "y")
         if is_maturity(model):
@@ -56,13 +50,18 @@ def read_rows(model: Any, X: Any, y: Any, stated_age: Any, ids: Any) -> Rows | N
     stated = truth if is_maturity(model) else np.full(n_rows, np.nan)
     if stated_age is not None:
         stated = stated_ages(stated_age, n_rows)
-    seen = _seen(model, columns, truth)
+    seen = training_rows(model, columns, truth)
     return Rows(frame, _names(frame, ids), truth, stated, seen, [*filter(None, [seen]), *cautions])
 
 
 def counted(number: int, noun: str) -> str:
     """Return "1 case" or "1,200 cases"."""
     return f"{number:,} {noun}{'s' * int(number != 1)}"
+
+
+def fit_in_a_row(names: list[str]) -> bool:
+    """Whether a printed table has room for a column under each of these names."""
+    return sum(max(len(name), 8) for name in names) <= 48
 
 
 def _one_a_row(values: Any, n_rows: int, name: str) -> np.ndarray:
@@ -100,37 +99,3 @@ def _names(frame: pd.DataFrame, ids: Any) -> np.ndarray:
         raise BayestreeError(f"ids has {len(ids)} rows, but X has {len(frame)}.")
     cells = ids.astype(object).where(ids.notna(), "–").to_numpy()
     return np.array([", ".join(map(str, row)) for row in cells], object)
-
-
-def _seen(model: Any, columns: np.ndarray, truth: np.ndarray) -> str:
-    posterior, n_rows = uncured(posterior_of(model)), columns.shape[1]
-    if is_maturity(model):
-        n_seen = (training_notes(posterior.tree["ranges"].to_dataset(), columns) != "").sum()
-        share = f"{n_seen:,} of the {n_rows:,} cases" if n_rows > 1 else "this case"
-        return (
-            f"The model was fitted on {share}. Training rows look more consistent with their "
-            "stated ages than new cases do, and their estimates look more accurate."
-        ) * bool(n_seen)
-    known = ~np.isnan(truth)
-    n_known = int(known.sum())
-    rows = Labelled(
-        columns[:, known], truth[known].astype(int), np.ones(n_known), np.arange(n_known)
-    )
-    effect = "Predictions for training rows look surer and more accurate than for new cases."
-    if _fill_the_leaves(posterior, columns):
-        return f"These cases are the model's training rows. {effect}"
-    if n_known >= _ENOUGH_TO_GUESS and look_seen(posterior, rows):
-        return f"Many of these cases seem to be the model's training rows. {effect}"
-    return ""
-
-
-def _fill_the_leaves(posterior: Posterior, columns: np.ndarray) -> bool:
-    """Whether just as many of these rows reach each leaf as did in training."""
-    trees, totals = posterior.trees, posterior.trees.nodes.counts.sum(axis=1)
-    if not np.isclose(totals[0], columns.shape[1]):
-        return False
-    probes = posterior.kept[:: -(-len(posterior.kept) // _PROBE_TREES)]
-    numbers = np.arange(len(totals), dtype=np.float64)[:, None]
-    leaves = trees.total(numbers, columns, probes, np.arange(len(probes)))
-    reached, counts = np.unique(leaves.astype(np.int64), return_counts=True)
-    return len(reached) > len(probes) and np.allclose(counts, totals[reached])

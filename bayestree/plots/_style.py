@@ -59,7 +59,7 @@ def percent(share: float, _position: object = None) -> str:
 def slant_if_crowded(ax: Axes) -> None:
     """Slant the labels of the x axis if they would touch."""
     labels = ax.get_xticklabels()
-    longest = max(len(label.get_text()) for label in labels)
+    longest = max(len(line) for label in labels for line in label.get_text().split("\n"))
     if (longest + 1) * len(labels) * _SMALL_LETTER_INCHES > inches(ax)[0]:
         for label in labels:
             label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")

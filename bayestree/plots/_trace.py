@@ -38,7 +38,7 @@ def plot_trace(model: Any, ax: Axes | None = None, *, statistic: str = "log_like
     burn, kept = (posterior.tree[group][statistic] for group in ("warmup_posterior", "posterior"))
     kept_steps = sampler["n_burn"] + sampler["thin"] * np.arange(1, kept.sizes["draw"] + 1)
     steps = np.concatenate([burn["draw"].values, kept_steps])
-    values = np.hstack([burn.values, kept.values])
+    values = np.hstack([np.asarray(burn), np.asarray(kept)])
 
     ax = axes_or_new(ax, (4.8, 3.2))
     ax.axvspan(0, sampler["n_burn"], color="0.93", zorder=0, label="burn-in")

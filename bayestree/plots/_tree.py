@@ -43,7 +43,7 @@ def plot_tree(
     # Its layout engine will let lone axes without labels fill the figure.
     figure = ax.figure
     fills = isinstance(figure, Figure) and figure.get_layout_engine() and len(figure.axes) == 1
-    room = figure.bbox.size / figure.dpi if fills else inches(ax)
+    room = np.divide(figure.bbox.size, figure.dpi) if fills else inches(ax)
     font = _FONT * min(1.0, *np.divide(room, layout.size))
     text: dict[str, Any] = {"fontsize": font, "ha": "center", "va": "center", "in_layout": False}
     for node, (x, y) in layout.places.items():
@@ -75,7 +75,10 @@ class TreeLayout:
         self._numbers = {rule.branch.node: n for n, rule in enumerate(rules.rules, 1)}
         self._wording = Wording(self._posterior, rules.chain, digits=4)
         noun = "age" if is_maturity(model) else "class"
-        self._classes = [f"{noun} {shorten(name, 13)}" for name in class_names(model)]
+        self._classes = [
+            f"{noun} {name}" if len(name) <= 11 else shorten(name, 18)
+            for name in class_names(model)
+        ]
         root = int(self._posterior.trees.starts[rules.tree])
         self.opened = self._open(root, max_depth or math.inf, max_leaves or math.inf)
         self.places = self._place(root)
@@ -119,7 +122,7 @@ class TreeLayout:
         else:
             test = f"> {self._wording.number(threshold)}?"
         if self._wording.is_sum(variable):
-            return f"{name} {test}\n{wrap(f'led by {self._leading(variable)}', _LETTERS)}"
+            return f"{name} {test}\nlargest term:\n{wrap(self._leading(variable), _LETTERS)}"
         return f"{wrap(name, _LETTERS, 4)}\n{test}"
 
     def _leading(self, variable: int) -> str:

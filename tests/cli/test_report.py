@@ -82,7 +82,7 @@ def test_recordings_are_named_by_their_files(asked, folder):
     features = maturity_features(folder / "edf", n_jobs=1)
     BayesianTreeClassifier(**QUICK).fit(features, [0, 1, 0, 1]).save("eeg.nc")
     options = asked("eeg.nc", folder / "edf" / study["recording"][2])
-    assert list(options["ids"]) == [study["recording"][2]]
+    assert list(np.ravel(options["ids"])) == [study["recording"][2]]
     assert_allclose(
         options["X"].iloc[0, :48].astype(float),
         features.loc[2, options["X"].columns[:48]].astype(float),

@@ -64,7 +64,7 @@ def test_an_age_outside_the_groups_is_not_passed_off_as_one_of_them():
 
 
 def test_labels_stay_text_on_the_users_own_axes():
-    axes = Figure(figsize=(9, 3), layout="constrained").subplots(1, 3)
+    axes = Figure(figsize=(12, 3), layout="constrained").subplots(1, 3)
     result = plots.plot_case(classifier(), graded(1)[0].to_numpy()[0], LABELS[0], axes)
     assert result == tuple(axes)
     assert_legible(axes[0].get_xticklabels())

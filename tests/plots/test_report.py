@@ -1,5 +1,6 @@
 import html
 import re
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,12 @@ from bayestree.plots._report_model import _a_condition_a_line
 from bayestree.plots._report_rows import read_rows
 from tests.plots.browser import open_page
 from tests.plots.models import MATH, QUICK, SCRIPT, classifier, cured, graded, infants, maturity
+
+
+@cache
+def bushy(**overrides):
+    """With ten classes, many leaves hold just one row of some class."""
+    return BayesianTreeClassifier(**QUICK, **overrides).fit(*infants())
 
 
 @pytest.fixture
@@ -68,7 +75,7 @@ def test_an_oblique_classifier_counts_only_the_labels_that_it_can_score(words):
     text = words(model, X, y=y)
     assert f"in {(model.predict(X) == y)[2:].sum()} of 78 cases" in text
     assert "1 case with the label 'other'" in text
-    assert "No sign was found" in text
+    assert "not recognised as training rows" in text
     sums = set(re.findall(r"sum_\d+_\d+", text))
     assert sums
     assert all(name in text[text.index("The weighted sums of features") :] for name in sums)
@@ -103,8 +110,15 @@ def test_a_long_list_keeps_the_marked_cases_and_says_that_it_is_cut():
         (maturity, lambda: [part[:30] for part in infants()], False, "30 of the 30 cases"),
         (maturity, lambda: infants(seed=1), True, None),
         (classifier, graded, False, "are the model's training rows"),
-        (classifier, lambda: [part[:120] for part in graded()], True, "seem to be"),
-        (lambda: classifier(class_weight="balanced"), graded, True, "seem to be"),
+        (bushy, lambda: [part[:200] for part in infants()], True, "seem to be"),
+        (partial(bushy, class_weight="balanced"), infants, True, "seem to be"),
+        (
+            bushy,
+            lambda: map(pd.concat, zip(infants(), infants(60, 1), strict=True)),
+            True,
+            "include",
+        ),
+        (bushy, lambda: infants(300, seed=1), True, None),
         (classifier, lambda: graded(seed=1), True, None),
         (classifier, lambda: graded(1, seed=1), True, None),
     ],
@@ -113,6 +127,14 @@ def test_training_rows_are_told_from_new_ones(fit, table, with_y, said):
     X, y = table()
     cautions = read_rows(fit(), X, y if with_y else None, None, None).cautions
     assert said in cautions[0] if said else not cautions
+
+
+def test_new_rows_that_are_easy_to_classify_do_not_pass_for_training_rows(data_dir):
+    table = pd.read_csv(data_dir / "tables" / "hypothyroid.csv", na_values="?")
+    X, y = table.iloc[:, :-1], table.iloc[:, -1]
+    model = BayesianTreeClassifier(**QUICK).fit(X[:3000], y[:3000])
+    assert not read_rows(model, X[3000:], y[3000:], None, None).seen
+    assert read_rows(model, X[:3000], y[:3000], None, None).seen
 
 
 def test_a_rule_breaks_between_conditions_and_never_inside_a_name():
