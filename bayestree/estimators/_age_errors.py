@@ -11,15 +11,24 @@ from bayestree._errors import warn
 from bayestree._parallel import progress
 from bayestree.estimators._age_groups import AgeGroups
 from bayestree.estimators._inputs import Sample
+from bayestree.posterior._posterior import Posterior
 from bayestree.posterior._validation import require
 
 _N_FOLDS = 5
 _FEWEST_CHAINS = 24
-_VARIABLES = ("age", "estimate", "spread", "weight", "subject")
+_VARIABLES = ("age", "estimate", "spread_below", "spread_above", "weight", "subject")
+# Errors grow a little faster than the spread that the trees expect.
+_POWER = 1.1
 
 
-def cross_validate(model: Any, sample: Sample, groups: AgeGroups, seed: int) -> xr.Dataset:
-    """Estimate each row's age with trees that were fitted without its subject."""
+def cross_validate(
+    model: Any, whole: Posterior, sample: Sample, groups: AgeGroups, seed: int
+) -> xr.Dataset:
+    """Estimate each row's age with trees that were fitted without its subject.
+
+    Their probabilities are sharpened as those of `whole` are. With fewer chains they would learn
+    to sharpen less, and errors measured against their spreads would make its intervals too narrow.
+    """
     subjects = np.arange(len(sample.y)) if sample.groups is None else sample.groups
     folds = _deal(sample.y, subjects, np.random.default_rng(seed))
     labels = groups.labels(sample.y)
@@ -32,11 +41,12 @@ def cross_validate(model: Any, sample: Sample, groups: AgeGroups, seed: int) -> 
             posterior = lighter._sample(
                 sample.take(seen), groups.centres, labels[seen], seed + 1 + fold
             )
+            posterior = posterior.replace(settings={"calibration": whole.settings["calibration"]})
             probabilities[~seen] = posterior.proba(sample.columns[:, ~seen], model.n_jobs)
             advance(1)
     estimates = groups.estimate(probabilities)
-    spreads = groups.spread(probabilities, estimates)
-    values = (sample.y, estimates, spreads, sample.weights, subjects)
+    spreads = groups.spreads(probabilities, estimates)
+    values = (sample.y, estimates, *spreads, sample.weights, subjects)
     return xr.Dataset({name: ("case", v) for name, v in zip(_VARIABLES, values, strict=True)})
 
 
@@ -56,22 +66,23 @@ class Errors:
     """The distribution of a new case's age round its estimate.
 
     It is that of the held-out errors, each divided by a scale that grows with the spread of its
-    case's probabilities: a cross-conformal predictive distribution.
+    case's probabilities on that side: a cross-conformal predictive distribution. `spreads` are
+    those of `AgeGroups.spreads`.
     """
 
-    def __init__(self, held_out: xr.Dataset, power: float) -> None:
-        _validate(held_out, power)
-        ages, estimates, spreads, weights, subjects = (held_out[v].values for v in _VARIABLES)
-        self._power = power
+    def __init__(self, held_out: xr.Dataset) -> None:
+        _validate(held_out)
+        ages, estimates, *sides, weights, subjects = (held_out[v].values for v in _VARIABLES)
+        spreads = np.array(sides)
         self._n_subjects = n = len(np.unique(subjects))
-        scores = (ages - estimates) / spreads**power
+        scores = _scores(ages - estimates, spreads)
         order = np.argsort(scores, kind="stable")
         # With equal weights, a new score falls below the i-th of n with probability i / (n + 1).
         middles = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
         scores, levels = scores[order], (n * middles + 0.5) / (n + 1)
         # Past the largest error seen, the tails fall off exponentially.
         steps = np.linspace(0.25, 20, 80)
-        reach = steps * max(np.abs(scores).mean(), (spreads ** (1 - power)).mean() / 100)
+        reach = steps * max(np.abs(scores).mean(), (spreads ** (1 - _POWER)).mean() / 100)
         self._scores = np.concatenate([scores[0] - reach[::-1], scores, scores[-1] + reach])
         self._levels = np.concatenate(
             [levels[0] * np.exp(-steps[::-1]), levels, 1 - (1 - levels[-1]) * np.exp(-steps)]
@@ -90,26 +101,20 @@ class Errors:
                 f"and the model was fitted on {self._n_subjects:,}. The limits are extrapolated."
             )
         low, high = np.interp([(1 - coverage) / 2, (1 + coverage) / 2], self._levels, self._scores)
-        reach = np.outer(spreads**self._power, [min(low, 0), max(high, 0)])
+        reach = spreads.T**_POWER * [min(low, 0), max(high, 0)]
         return (estimates[:, None] + reach).clip(*self._limits)
 
     def below(self, estimates: np.ndarray, spreads: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """Return the probability that each case's age is below the one in `ages`."""
-        shares = np.interp((ages - estimates) / spreads**self._power, self._scores, self._levels)
+        shares = np.interp(_scores(ages - estimates, spreads), self._scores, self._levels)
         return np.select([ages <= self._limits[0], ages >= self._limits[1]], [0, 1], shares)
 
 
-def learn_power(held_out: xr.Dataset) -> float:
-    """Return the power of the spread that the errors grow with, under a Laplace likelihood."""
-    ages, estimates, spreads, weights, _ = (held_out[name].values for name in _VARIABLES)
-    logs = np.log(spreads) - np.average(np.log(spreads), weights=weights)
-    powers = np.linspace(0, 1.5, 31)
-    sizes = np.array([weights @ (np.abs(ages - estimates) * np.exp(-p * logs)) for p in powers])
-    misfit = len(ages) * np.log(np.maximum(sizes, 1e-300)) + ((powers - 1) / 0.25) ** 2 / 2
-    return round(float(powers[misfit.argmin()]), 2)
+def _scores(errors: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    return errors / np.where(errors < 0, *spreads) ** _POWER
 
 
-def _validate(held_out: xr.Dataset, power: float) -> None:
+def _validate(held_out: xr.Dataset) -> None:
     for name in _VARIABLES:
         values = held_out[name]
         require(values.dims == ("case",), f"held_out/{name} has the wrong dimensions")
@@ -119,6 +124,5 @@ def _validate(held_out: xr.Dataset, power: float) -> None:
     require(
         held_out.sizes["case"] > 1 and np.ptp(held_out["age"].values), "it has no range of ages"
     )
-    for name in ("spread", "weight"):
+    for name in ("spread_below", "spread_above", "weight"):
         require((held_out[name].values > 0).all(), f"held_out/{name} is not positive")
-    require(0 <= power <= 2, "the power of the spread is out of range")

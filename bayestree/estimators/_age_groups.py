@@ -32,10 +32,16 @@ class AgeGroups(NamedTuple):
         middle = np.diff(cumulative, axis=1, prepend=_TRIM)
         return (middle * self.centres).sum(axis=1) / middle.sum(axis=1)
 
-    def spread(self, probabilities: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-        """Return the error that each row's distribution expects, with the groups' own widths."""
-        distances = np.hypot(self.centres - estimates[:, None], np.diff(self.edges) / 4)
-        return (probabilities * distances).sum(axis=1)
+    def spreads(self, probabilities: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+        """Return the distances (2, row) from each estimate to its 10th and 90th percentiles."""
+        low, high = (self._quantile(probabilities, level) for level in (_TRIM, 1 - _TRIM))
+        return np.maximum([estimates - low, high - estimates], (high - low) / 10)
+
+    def _quantile(self, probabilities: np.ndarray, level: float) -> np.ndarray:
+        """Take the ages in a group as evenly spread."""
+        before = probabilities.cumsum(axis=1) - probabilities
+        passed = ((level - before) / np.maximum(probabilities, 1e-300)).clip(0, 1)
+        return self.edges[0] + (passed * np.diff(self.edges)).sum(axis=1)
 
 
 def check_age_groups(choice: Any) -> None:

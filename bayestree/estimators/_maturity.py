@@ -12,7 +12,7 @@ from sklearn.base import RegressorMixin
 from bayestree._errors import BayestreeError
 from bayestree._files import PathLike, check_writable
 from bayestree.bayes._growth import GrowthChart, sample_growth_chart, warn_if_unconverged
-from bayestree.estimators._age_errors import Errors, cross_validate, learn_power
+from bayestree.estimators._age_errors import Errors, cross_validate
 from bayestree.estimators._age_groups import AgeGroups, check_age_groups, form_groups
 from bayestree.estimators._age_inputs import age_sample, known_ages, stated_ages
 from bayestree.estimators._age_range import feature_ranges, validate_ranges
@@ -51,12 +51,13 @@ class MaturityModel(RegressorMixin, TreeModel):
     age_edges_ : array, shape (groups + 1,)
         The edges of the groups.
     held_out_ : DataFrame
-        For each distinct training row, its `age`, the `estimate` and `spread` from trees that had
-        not seen its subject, its `weight` and a number for its `subject`. Not in the order of X.
+        For each distinct training row, its `age`, the `estimate` from trees that had not seen its
+        subject, how far their 10th and 90th percentiles lie from that (`spread_below` and
+        `spread_above`), its `weight` and a number for its `subject`. Not in the order of X.
     """
 
     age_groups: int | Sequence[float] | None = None
-    likelihood_power: float = 1.5
+    likelihood_power: float = 2.0
 
     @classmethod
     def published(cls, **overrides: Any) -> Self:
@@ -86,8 +87,8 @@ class MaturityModel(RegressorMixin, TreeModel):
         bins = form_groups(self.age_groups, sample.y, sample.weights, n_subjects)
         seed = draw_seed(self.random_state)
         posterior = self._sample(sample, bins.centres, bins.labels(sample.y), seed)
-        held_out = cross_validate(self, sample, bins, seed)
-        settings = {"edges": bins.edges.tolist(), "spread_power": learn_power(held_out)}
+        held_out = cross_validate(self, posterior, sample, bins, seed)
+        settings = {"edges": bins.edges.tolist()}
         parts = {"held_out": held_out, "ranges": feature_ranges(sample.columns)}
         return self._adopt(posterior.replace(settings={"ages": settings}, groups=parts))
 
@@ -107,7 +108,7 @@ class MaturityModel(RegressorMixin, TreeModel):
             require(rising, "the age groups do not rise")
         validate_ranges(tree["ranges"].to_dataset(), len(posterior.schema.names))
         held_out = tree["held_out"].to_dataset()
-        self._errors = Errors(held_out, settings["spread_power"])
+        self._errors = Errors(held_out)
         self._groups = AgeGroups(edges, centres)
         charted = "growth_chart" in tree.children
         self._chart = GrowthChart(tree["growth_chart"].to_dataset()) if charted else None
@@ -118,10 +119,10 @@ class MaturityModel(RegressorMixin, TreeModel):
         return self._groups.labels(known_ages(y, n_rows, "y"))
 
     def _estimates(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each row's estimate, and the spread of its probabilities round that."""
+        """Return each row's estimate, and the spreads of its probabilities below and above that."""
         probabilities = self._posterior.proba(columns, self.n_jobs)
         estimates = self._groups.estimate(probabilities)
-        return estimates, self._groups.spread(probabilities, estimates)
+        return estimates, self._groups.spreads(probabilities, estimates)
 
     def predict(self, X: Any) -> np.ndarray:
         """Return each row's estimated age, in the unit of the training ages."""

@@ -183,11 +183,10 @@ def with_ages(**ages):
     "change",
     [
         spoil("held_out/estimate", np.nan),
-        spoil("held_out/spread", 0),
+        spoil("held_out/spread_above", 0),
         spoil("growth_chart/median", np.inf),
         spoil("growth_chart/tail", -1),
         with_ages(edges=[1, 2]),
-        with_ages(spread_power="1"),
         lambda tree: tree["growth_chart"].attrs.update(max_rhat="fine"),
         lambda tree: tree.__delitem__("ranges"),
     ],
