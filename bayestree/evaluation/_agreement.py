@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bayestree._errors import BayestreeError
 from bayestree.bayes._grades import Ratings, read_ratings
 from bayestree.evaluation._metrics import kappa
-from bayestree.evaluation._ratings import grade_bands
+from bayestree.evaluation._ratings import grade_bands, warn_of_other_scales
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,7 @@ def agreement(
     given = read_ratings(ratings, not_gradable)
     if len(given.raters) < 2:
         raise BayestreeError("Agreement needs a column for each of two or more raters.")
+    warn_of_other_scales(given)
     if grade_groups is not None:
         bands = np.arange(len(grade_groups))
         codes = np.append(grade_bands(given.classes, grade_groups), -1)[given.codes]

@@ -14,7 +14,7 @@ from bayestree.estimators._inputs import read_sample
 from bayestree.evaluation._comparison import Comparison
 from bayestree.evaluation._folds import Outcome, noted, run_folds
 from bayestree.evaluation._models import make_models
-from bayestree.evaluation._ratings import check_lengths
+from bayestree.evaluation._ratings import check_lengths, warn_of_other_scales
 from bayestree.evaluation._rows import as_frame, group_codes
 from bayestree.evaluation._splits import plan
 from bayestree.evaluation._targets import Ages, Classes
@@ -105,6 +105,7 @@ def compare(
     else:
         ratings = read_ratings(y, not_gradable)
         check_lengths(frame, ratings)
+        warn_of_other_scales(ratings)
         used = np.flatnonzero((ratings.codes >= 0).any(axis=1))
         if len(used) < len(frame):
             warn(f"Left out {count(len(frame) - len(used), 'row')} that nobody graded.")

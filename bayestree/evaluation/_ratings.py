@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bayestree._errors import BayestreeError
+from bayestree._errors import BayestreeError, warn
 from bayestree.bayes._grades import Ratings, find_label, read_ratings
 from bayestree.evaluation._rows import Rows, as_frame, group_codes
 from bayestree.tables._wording import quote, quote_some
@@ -63,6 +63,7 @@ def training_set(
     """
     frame, given = as_frame(X), read_ratings(ratings, not_gradable)
     check_lengths(frame, given)
+    warn_of_other_scales(given)
     weights = label_weights(given, labels, random_state)
     return TrainingSet(*copies(frame, weights, given.classes, group_codes(groups, len(frame))))
 
@@ -71,6 +72,18 @@ def check_lengths(X: pd.DataFrame, ratings: Ratings) -> None:
     """Refuse labels that are not one to a row."""
     if len(ratings.codes) != len(X):
         raise BayestreeError(f"There are labels for {len(ratings.codes):,} rows; X has {len(X):,}.")
+
+
+def warn_of_other_scales(ratings: Ratings) -> None:
+    """A rater who shares no label with the rest has probably written the grades another way."""
+    used = (ratings.codes[:, :, None] == np.arange(len(ratings.classes))).any(axis=0)
+    alone = used.any(axis=1) & ~used[:, used.sum(axis=0) > 1].any(axis=1)
+    if len(used) > 1 and alone.any():
+        rater = alone.argmax()
+        warn(
+            f"No other rater uses any label of {quote(ratings.raters[rater])}, such as "
+            f"{quote_some(ratings.classes[used[rater]])}. Check that all write the grades alike."
+        )
 
 
 def label_weights(ratings: Ratings, labels: Any, random_state: int | None = None) -> NDArray:

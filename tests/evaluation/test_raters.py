@@ -109,6 +109,14 @@ def test_training_on_the_consensus_and_scoring_against_one_rater():
     )
 
 
+def test_raters_who_write_the_grades_differently_bring_a_warning():
+    X, y = graded(60)
+    ratings = pd.DataFrame({"A": y, "B": y, "C": np.array(["I", "II", "III"])[y]})
+    for use in (agreement, lambda r: training_set(X, r), lambda r: compare(X, r, "lda", n_jobs=1)):
+        with pytest.warns(BayestreeWarning, match="any label of 'C', such as 'I'"):
+            use(ratings)
+
+
 def test_copy_weight_on_the_nodule_ratings(data_dir):
     table = pd.read_csv(data_dir / "tables" / "luna_nodule_ratings.csv")
     X, ratings = table.filter(regex="diameter|extent"), table.filter(like="rating_")
