@@ -106,6 +106,14 @@ def test_rebalancing_gives_each_class_the_same_weight(method):
     np.testing.assert_allclose(totals, 20 if method == "weights" else 56)
 
 
+@pytest.mark.parametrize("method", ["weights", "smote"])
+def test_a_rebalanced_class_of_one_row_does_not_flatten_the_trees_probabilities(method):
+    (X, y), (new, truth) = graded(300, 2), graded(300, 2, seed=1)
+    y[0] = 2
+    model = make_model(TREES, rebalance=method).fit(X, y)
+    assert model.predict_proba(new)[np.arange(300), truth].mean() > 0.85
+
+
 def test_a_model_that_takes_no_weights_gets_copies():
     model = make_model(KNeighborsClassifier(4)).fit([[0.0], [1.0]], ["a", "b"], [1.5, 0.5])
     assert model.predict_proba([[0.5]]).tolist() == [[0.75, 0.25]]
