@@ -8,6 +8,8 @@ from functools import cache
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
+from bayestree._errors import BayestreeError
+from bayestree._limits import MAX_MODEL_BYTES
 from bayestree._parallel import progress
 from bayestree.sampler._plan import Plan, Result
 
@@ -50,6 +52,7 @@ def run_chains(plan: Plan, n_chains: int, n_jobs: int | None) -> list[Result]:
         try:
             for batch, reported in pool(delayed(_run)(plan, batch, monitor) for batch in batches):
                 results += batch
+                _check_size(batch, n_chains)
                 monitor(0 if reported else len(batch) * n_steps)
         finally:
             monitor.stopped = True
@@ -58,6 +61,17 @@ def run_chains(plan: Plan, n_chains: int, n_jobs: int | None) -> list[Result]:
 
 def _run(plan: Plan, chains: range, monitor: _Monitor) -> tuple[list[Result], bool]:
     return [plan.run(chain, monitor) for chain in chains], monitor.is_local
+
+
+def _check_size(batch: list[Result], n_chains: int) -> None:
+    """Stop a fit whose first chains show that its model would be too large to save."""
+    n_bytes = sum(array.nbytes for result in batch for array in result.draws.nodes)
+    if (expected := n_bytes * n_chains / len(batch)) > MAX_MODEL_BYTES:
+        raise BayestreeError(
+            f"These trees would take about {expected / 1024**3:.1f} GiB, and the limit is "
+            f"{MAX_MODEL_BYTES / 1024**3:.0f} GiB. Raise min_samples_leaf, or lower n_chains or "
+            "n_draws."
+        )
 
 
 def _one_blas_thread(plan: Plan) -> AbstractContextManager[object]:

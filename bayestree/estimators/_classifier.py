@@ -12,7 +12,63 @@ from bayestree.estimators._parameters import check_parameters
 
 
 class BayesianTreeClassifier(ClassifierMixin, TreeModel):
-    """Bayesian averaging over decision trees, sampled by reversible-jump MCMC."""
+    """Bayesian averaging over decision trees, sampled by reversible-jump MCMC.
+
+    The defaults pool many short chains, which predicts best. A chain takes
+    `n_burn + n_draws * thin` steps; lengths left at None are chosen from the size of the table.
+
+    Parameters
+    ----------
+    n_chains : int, default 100
+        Independent chains. Four times as many halve the Monte Carlo error.
+    n_burn, n_draws, thin : int, optional
+        Steps discarded, trees kept from each chain, and steps between those trees.
+    tree_prior : {"uniform_shape", "uniform_size", "depth"}, default "uniform_shape"
+        Equal weight for every shape, equal weight for every number of splits, or the prior of
+        Chipman, George and McCulloch.
+    alpha : float, default 0.15
+        The Dirichlet prior's pseudo-count for each class in a leaf.
+    shrinkage : float, default 0.5
+        A node predicts with this many pseudo-counts of its parent's prediction; with 0, `alpha`.
+    min_samples_leaf : float, default 1
+        The least weight in a leaf.
+    max_splits : int, optional
+        The most splits in a tree.
+    oblique : bool, default False
+        Also split on weighted sums of numeric features, learned afresh for each chain.
+    calibrate : bool, default True
+        Sharpen or soften the pooled probabilities, and share them between neighbouring classes,
+        as far as held-out training rows show that to help. It needs four chains.
+    n_temperatures : int, default 1
+        Above 1, each chain exchanges trees with hotter copies of itself, and runs far longer.
+    class_weight : dict or "balanced", optional
+        Multiplies the weights of each class's rows.
+    move_probabilities : dict, optional
+        Shares of "birth", "death", "change_split", "change_rule", "swap" and "rotate".
+    proposal_scale : float, default 1
+        Multiplies the distance by which "change_rule" shifts a threshold.
+    max_bins : int, default 255
+        A feature with more distinct values is cut at this many weighted quantiles.
+    depth_prior : (float, float), default (0.95, 1.0)
+        With `tree_prior="depth"`, a node splits with probability base / (1 + depth) ** power.
+    start : {"grown", "random"}, default "grown"
+        Start from a tree grown by the best of some random rules, or from one random split.
+    n_jobs : int, default -1
+        Threads for chains and prediction; -1 means all cores. It does not change the model.
+    random_state : int or NumPy generator, optional
+        The same seed gives the same model, in any order of the rows.
+
+    Attributes
+    ----------
+    classes_ : array, shape (classes,)
+        The sorted labels, which name the columns of `predict_proba`.
+    posterior_ : xarray.DataTree
+        The trees and the statistics of every draw: all that the model has learned.
+    feature_importances_ : array, shape (features,)
+        Each feature's share of all splits.
+    metadata_ : dict
+        What the model knows of its table, such as the target's name. It is saved with the model.
+    """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Sample the trees.

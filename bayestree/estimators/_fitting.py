@@ -1,5 +1,6 @@
 """From checked input and parameters to a posterior."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from bayestree._errors import BayestreeError, warn
 from bayestree._limits import MAX_MODEL_BYTES
 from bayestree.estimators._chains import run_chains
 from bayestree.estimators._inputs import Sample, weigh_classes
-from bayestree.estimators._parameters import DEFAULT_MOVES, Parameters
+from bayestree.estimators._parameters import DEFAULT_MOVES, TEMPERED_MOVES, Parameters
 from bayestree.posterior._assembly import assemble
 from bayestree.posterior._posterior import Posterior
 from bayestree.sampler._binning import bin_columns
@@ -49,7 +50,8 @@ def fit_posterior(
 
 
 def _plan(parameters: Parameters, rows: Rows, seed: int) -> Plan:
-    n_trees, max_bins = int(parameters.n_chains) * int(parameters.n_draws), int(parameters.max_bins)
+    schedule, max_bins = _schedule(parameters, len(rows.labels)), int(parameters.max_bins)
+    n_trees = int(parameters.n_chains) * schedule.n_draws
     if n_trees * (4 * len(rows.columns) + 8 * rows.n_classes + 46) > MAX_MODEL_BYTES:
         raise BayestreeError(
             f"n_chains × n_draws is {n_trees:,} trees, more than a model of "
@@ -68,8 +70,8 @@ def _plan(parameters: Parameters, rows: Rows, seed: int) -> Plan:
         rows,
         bin_columns(rows.columns, rows.categorical, rows.labels, rows.weights, max_bins),
         model,
-        build_proposal(parameters.move_probabilities or DEFAULT_MOVES, parameters.proposal_scale),
-        _schedule(parameters, len(rows.labels)),
+        build_proposal(_moves(parameters), parameters.proposal_scale),
+        schedule,
         max_bins,
         standardise(rows) if parameters.oblique else None,
         draw_folds(rows, parameters.n_chains, seed) if parameters.calibrate else None,
@@ -77,12 +79,28 @@ def _plan(parameters: Parameters, rows: Rows, seed: int) -> Plan:
     )
 
 
+def _moves(parameters: Parameters) -> Mapping[str, float]:
+    default = TEMPERED_MOVES if parameters.n_temperatures > 1 else DEFAULT_MOVES
+    return parameters.move_probabilities or default
+
+
 def _schedule(parameters: Parameters, n_rows: int) -> Schedule:
-    n_steps = 4000
+    """Fill in the lengths that were left to None."""
+    n_steps = min(max(4 * n_rows, 4000), 30_000)
+    if parameters.oblique:
+        n_steps = max(n_steps, 8000)
+    # Trees grow with the table, and a chain's draws then differ less, so fewer are worth keeping.
+    n_draws, burn_share = min(max(60_000 // n_rows, 1), 10), 2
+    if parameters.n_temperatures > 1:
+        # Tempering is for chains that should mix, so the fewer they are, the longer they run.
+        n_steps = max(n_steps, 8_000_000 // int(parameters.n_chains))
+        n_draws, burn_share = n_draws * max(1, 100 // int(parameters.n_chains)), 5
+    n_draws = n_draws if parameters.n_draws is None else int(parameters.n_draws)
+    n_burn = n_steps // burn_share
     return Schedule(
-        n_steps // 2 if parameters.n_burn is None else int(parameters.n_burn),
-        int(parameters.n_draws),
-        n_steps // 20 if parameters.thin is None else int(parameters.thin),
+        n_burn if parameters.n_burn is None else int(parameters.n_burn),
+        n_draws,
+        max(10, (n_steps - n_burn) // n_draws) if parameters.thin is None else int(parameters.thin),
         int(parameters.n_temperatures),
         parameters.start,
     )
@@ -90,7 +108,6 @@ def _schedule(parameters: Parameters, n_rows: int) -> Schedule:
 
 def _settings(parameters: Parameters, plan: Plan) -> dict[str, Any]:
     """Return what the chains ran with, the automatic choices filled in."""
-    moves = parameters.move_probabilities or DEFAULT_MOVES
     return {
         "n_chains": int(parameters.n_chains),
         **vars(plan.schedule),
@@ -101,7 +118,7 @@ def _settings(parameters: Parameters, plan: Plan) -> dict[str, Any]:
         "min_samples_leaf": float(parameters.min_samples_leaf),
         "max_splits": plan.model.max_splits,
         "max_bins": plan.max_bins,
-        "move_probabilities": {move: float(share) for move, share in moves.items()},
+        "move_probabilities": {move: float(share) for move, share in _moves(parameters).items()},
         "proposal_scale": plan.proposal.scale,
         "seed": plan.seed,
     }

@@ -13,7 +13,23 @@ from bayestree.sampler._binning import MAX_BINS
 from bayestree.sampler._model import TREE_PRIORS
 from bayestree.sampler._steps import MOVES
 
-DEFAULT_MOVES = {"birth": 0.3, "death": 0.3, "change_split": 0.1, "change_rule": 0.3}
+DEFAULT_MOVES = {
+    "birth": 0.25,
+    "death": 0.25,
+    "change_split": 0.1,
+    "change_rule": 0.3,
+    "swap": 0.03,
+    "rotate": 0.07,
+}
+# Rearranging costs several ordinary steps, and pays where a chain is meant to mix.
+TEMPERED_MOVES = {
+    "birth": 0.15,
+    "death": 0.15,
+    "change_split": 0.1,
+    "change_rule": 0.3,
+    "swap": 0.07,
+    "rotate": 0.23,
+}
 
 PUBLISHED: dict[str, Any] = {
     "n_chains": 1,
@@ -37,12 +53,12 @@ class Parameters:
 
     n_chains: int = 100
     n_burn: int | None = None
-    n_draws: int = 10
+    n_draws: int | None = None
     thin: int | None = None
     tree_prior: str = "uniform_shape"
-    alpha: float = 0.3
-    shrinkage: float = 1.0
-    min_samples_leaf: float = 2
+    alpha: float = 0.15
+    shrinkage: float = 0.5
+    min_samples_leaf: float = 1
     max_splits: int | None = None
     oblique: bool = False
     calibrate: bool = True
@@ -74,11 +90,7 @@ def _is_weighting(value: Any) -> bool:
 def _are_moves(value: Any) -> bool:
     if not _is_weighting(value) or not set(value) <= set(MOVES):
         return False
-    plain, informed = (
-        (value.get(f"{kind}birth", 0) > 0, value.get(f"{kind}death", 0) > 0)
-        for kind in ("", "informed_")
-    )
-    return plain[0] == plain[1] and informed[0] == informed[1] and (plain[0] or informed[0])
+    return value.get("birth", 0) > 0 and value.get("death", 0) > 0
 
 
 def _is_depth_prior(value: Any) -> bool:
@@ -92,11 +104,15 @@ _COUNT: _Check = ("a whole number of at least 1", lambda v: _is_whole(v, 1))
 _POSITIVE: _Check = ("a positive number", _is_number)
 _FLAG: _Check = ("True or False", lambda v: isinstance(v, bool | np.bool_))
 _OPTIONAL: _Check = ("None or a whole number from 0", lambda v: v is None or _is_whole(v, 0))
+_OPTIONAL_COUNT: _Check = (
+    "None or a whole number of at least 1",
+    lambda v: v is None or _is_whole(v, 1),
+)
 _CHECKS: dict[str, _Check] = {
     "n_chains": _COUNT,
     "n_burn": _OPTIONAL,
-    "n_draws": _COUNT,
-    "thin": ("None or a whole number of at least 1", lambda v: v is None or _is_whole(v, 1)),
+    "n_draws": _OPTIONAL_COUNT,
+    "thin": _OPTIONAL_COUNT,
     "tree_prior": (f"one of {TREE_PRIORS}", lambda v: isinstance(v, str) and v in TREE_PRIORS),
     "alpha": _POSITIVE,
     "shrinkage": ("a number of at least 0", lambda v: _is_number(v, zero=True)),
@@ -110,7 +126,7 @@ _CHECKS: dict[str, _Check] = {
         lambda v: v is None or _is_weighting(v) or (isinstance(v, str) and v == "balanced"),
     ),
     "move_probabilities": (
-        f"None or a dict of shares for some of {MOVES}, with a birth and its death both above 0",
+        f"None or a dict of shares for some of {MOVES}, with birth and death both above 0",
         lambda v: v is None or _are_moves(v),
     ),
     "proposal_scale": ("a positive number up to 1000", lambda v: _is_number(v) and v <= 1000),

@@ -53,12 +53,7 @@ def assemble(
         "posterior": xr.Dataset(
             {**_named(statistics), "feature_use": ((*_DRAW, "feature"), use)}, draw
         ).assign_coords(feature),
-        "sample_stats": xr.Dataset(
-            {
-                "lp": (_DRAW, statistics[..., 2].copy()),
-            },
-            draw,
-        ),
+        "sample_stats": xr.Dataset({"lp": (_DRAW, statistics[..., 2].copy())}, draw),
         "warmup_posterior": xr.Dataset(
             _named(np.stack([chain.burn_statistics for chain in chains])),
             {"chain": np.arange(len(chains)), "draw": chains[0].burn_steps},
@@ -129,25 +124,20 @@ def _spread(n_rows: int, most: int) -> np.ndarray:
     return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.int64)
 
 
-def held_out_predictions(plan, results, sampler):
+def _calibrate(plan: Plan, results: Sequence[Result], sampler: Mapping[str, Any]) -> Calibration:
+    """Predict each row by the trees that had not yet seen it, and learn from their errors."""
     probes = [result.draws.probe for result in results if result.draws.probe is not None]
+    if not probes:
+        return Calibration()
     trees = _trees(plan, results, probes, np.array([len(probe.right) // 2 for probe in probes]))
     values = trees.probabilities(sampler["alpha"], sampler["shrinkage"])
     rows = _spread(len(plan.rows.labels), _CALIBRATION_ROWS)
     columns, sums = plan.rows.columns[:, rows], np.zeros((len(rows), plan.rows.n_classes))
     for chain in range(len(probes)):
         unseen = np.flatnonzero(plan.held_out(chain)[rows])
-        sums[unseen] += trees.total(
-            values, columns[:, unseen], np.array([chain]), np.zeros(1, np.int64)
-        )[0]
-    return sums / sums.sum(axis=1, keepdims=True), rows
-
-
-def _calibrate(plan: Plan, results: Sequence[Result], sampler: Mapping[str, Any]) -> Calibration:
-    """Predict each row by the trees that had not yet seen it, and learn from their errors."""
-    if plan.folds is None:
-        return Calibration()
-    pooled, rows = held_out_predictions(plan, results, sampler)
+        tree, slot = np.array([chain]), np.zeros(1, np.int64)
+        sums[unseen] += trees.total(values, columns[:, unseen], tree, slot)[0]
+    pooled = sums / sums.sum(axis=1, keepdims=True)
     return learn_calibration(pooled, plan.rows.labels[rows], plan.rows.weights[rows])
 
 

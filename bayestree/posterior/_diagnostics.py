@@ -13,6 +13,8 @@ from bayestree.posterior._posterior import Posterior
 _STATISTICS = ["n_splits", "log_likelihood", "log_posterior"]
 _MIXED_RHAT = 1.05
 _MOST_ROWS = 200
+# With fewer draws a chain, ArviZ sees no autocorrelation and reports an ESS far too high.
+_FEWEST_DRAWS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +26,7 @@ class Diagnostics:
     summary : DataFrame
         `mean`, `sd`, `r_hat` and `ess` of tree size, log-likelihood and log-posterior. If rows
         were given, the line `probability` has the worst R-hat and ESS over the rows, for each
-        row's most probable class.
+        row's most probable class. R-hat needs 4 draws a chain, and ESS 10.
     acceptance : Series
         The share of proposals accepted after burn-in, by move.
     monte_carlo_error, max_monte_carlo_error : float
@@ -65,6 +67,8 @@ def diagnose(posterior: Posterior, columns: np.ndarray | None) -> Diagnostics:
         mean, worst = float(error.mean()), float(error.max())
         r_hat, ess = probability_mixing(posterior, columns[:, :: -(-len(error) // _MOST_ROWS)])
         summary.loc["probability"] = [np.nan, np.nan, r_hat.max(), ess.min()]
+    if draws.sizes["draw"] < _FEWEST_DRAWS:
+        summary["ess"] = np.nan
     moves = posterior.tree["moves"].to_dataset().sum("chain")
     proposed = moves["proposed"].to_pandas()
     acceptance = (moves["accepted"].to_pandas() / proposed)[proposed > 0].rename("acceptance")
@@ -92,12 +96,17 @@ def _notes(
     n_chains, n_draws = posterior.array("trees/kept").shape
     cured = len(posterior.kept) < n_chains * n_draws
     if not np.isnan(mean):
-        where = "these rows" if rows_given else "a sample of the training rows"
+        where = (
+            "these rows"
+            if rows_given
+            else "the rows that cured it"
+            if cured
+            else "some training rows"
+        )
         notes.append(
-            f"Monte Carlo error of the pooled probabilities, between chains, on {where}"
-            f"{' before curing' * (cured and not rows_given)}: {mean:.3f} on average, at most "
-            f"{worst:.3f}. Another seed would move them about that far. Four times as many chains "
-            "halve it."
+            f"Monte Carlo error of the pooled probabilities, between chains, on {where}: "
+            f"{mean:.3f} on average, at most {worst:.3f}. Another seed would move them about that "
+            "far. Four times as many chains halve it."
         )
     if n_chains == 1:
         notes.append(

@@ -16,7 +16,8 @@ from bayestree.sampler._steps import MOVES, Log, Proposal, advance
 from bayestree.sampler._tempering import new_ladder
 from bayestree.sampler._tree import empty_trees
 
-KNOBS = {"k": 1.0, "gain": 0.0, "warm": 0.5}
+# A grown start tries this many rules at a leaf, times the square root of the number of variables.
+_CANDIDATES = 4
 _TRACE_POINTS = 100
 # Control returns to Python after about this many row visits, so that a run can be stopped.
 _WORK_PER_CALL = 100_000_000
@@ -57,7 +58,7 @@ def sample_chain(
     proposal: Proposal,
     schedule: Schedule,
     seed: int,
-    held_out: np.ndarray | None,
+    held_out: np.ndarray,
     report: Callable[[int], object],
 ) -> Draws:
     """Run one chain.
@@ -68,16 +69,16 @@ def sample_chain(
     last call, and may raise to stop the chain.
     """
     n_rows = len(data.labels)
-    rows = np.arange(n_rows) if held_out is None else np.argsort(held_out, kind="stable")
+    rows = np.argsort(held_out, kind="stable")
     chain = _Chain(data, model, proposal, rows, schedule.n_temperatures, seed, report)
-    chain.admit(n_rows if held_out is None else n_rows - int(held_out.sum()))
+    chain.admit(n_rows - int(held_out.sum()))
     chain.start(schedule.start)
 
     every = max(1, schedule.n_burn // _TRACE_POINTS)
     burn = chain.new_log(schedule.n_burn // every, every, keep_trees=False)
     step, probe = 0, None
-    if held_out is not None:
-        step = int(schedule.n_burn * KNOBS["warm"])
+    if held_out.any():
+        step = schedule.n_burn // 2
         chain.run(burn, 0, step, adapt=True)
         probe = chain.snapshot()
         chain.admit(n_rows)
@@ -118,8 +119,8 @@ class _Chain:
         if how == "random":
             split_at_random(self.data, self.model, self.trees, self.scratch)
         else:
-            n_candidates = math.ceil(KNOBS["k"] * math.sqrt(len(self.data.variables)))
-            grow(self.data, self.model, self.trees, self.scratch, n_candidates, KNOBS["gain"])
+            n_candidates = math.ceil(_CANDIDATES * math.sqrt(len(self.data.variables)))
+            grow(self.data, self.model, self.trees, self.scratch, n_candidates)
 
     def new_log(self, n_records: int, every: int, *, keep_trees: bool) -> Log:
         largest = self.trees.nodes.shape[1]

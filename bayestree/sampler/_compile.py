@@ -2,6 +2,9 @@
 
 Nothing is allocated inside a kernel, so Numba's reference counting is switched off: it would
 otherwise update a counter for every array of every state tuple at every call.
+
+Numba compiles a function afresh for each integer width and each constant that it is called with.
+Casts such as `np.int64(ROOT)` and `np.bool_(True)` keep that to once.
 """
 
 import zlib

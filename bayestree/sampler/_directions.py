@@ -7,7 +7,11 @@ import numpy as np
 from bayestree._jit import kernel
 from bayestree.sampler._rows import Rows
 
-KNOBS = {"sets": 4, "per": 3, "share": 0.6, "ridge": 0.1, "sparse": 0.0, "pairs": 0, "boot": 1}
+_GLOBAL_SETS = 3
+_PER_SET = 4
+_LOCAL_SETS = 2
+_FEATURE_SHARE = 0.7
+_RIDGE = 0.1  # times features / rows, as a share of each feature's variance within classes
 _MOST_FEATURES = 100
 _MOST_ROWS = 5000
 
@@ -42,21 +46,35 @@ def draw_directions(
 ) -> np.ndarray:
     """Return weights (direction, column), in original units, learned from the `visible` rows.
 
-    Directions that could not be found are all zero.
+    Each set of directions comes from its own bootstrap sample and, but for the first, its own
+    share of the features. Global sets tell all classes apart. A local set has one direction, for
+    a random run of neighbouring classes. Directions that could not be found are all zero.
     """
-    per_set = min(KNOBS["per"], rows.n_classes - 1)
     n_usable = len(table.usable)
-    weights = np.zeros((KNOBS["sets"], per_set, len(rows.columns)))
-    for index in range(KNOBS["sets"] if n_usable > 1 and per_set else 0):
-        n_chosen = n_usable if index == 0 else max(2, round(KNOBS["share"] * n_usable))
+    sizes = [min(_PER_SET, rows.n_classes - 1)] * _GLOBAL_SETS + [1] * _LOCAL_SETS
+    weights = np.zeros((sum(sizes), len(rows.columns)))
+    labels = rows.labels[visible]
+    if n_usable < 2 or labels.min() == labels.max():
+        return weights
+    for index, size in enumerate(sizes):
+        n_chosen = n_usable if index == 0 else max(2, round(_FEATURE_SHARE * n_usable))
         chosen = rng.permutation(n_usable)[: min(n_chosen, _MOST_FEATURES)]
-        sample = rng.choice(visible, min(len(visible), _MOST_ROWS))
+        pool = visible if index < _GLOBAL_SETS else visible[_run_of_classes(labels, rng)]
+        sample = pool[rng.integers(len(pool), size=min(len(pool), _MOST_ROWS))]
         found = _discriminants(
-            table.values[sample][:, chosen], rows.labels[sample], rows.weights[sample], per_set
+            table.values[sample][:, chosen], rows.labels[sample], rows.weights[sample], size
         )
-        columns = table.usable[chosen]
-        weights[index][: len(found), columns] = found / table.scale[columns]
-    return weights.reshape(-1, len(rows.columns))
+        first, columns = sum(sizes[:index]), table.usable[chosen]
+        weights[first : first + len(found), columns] = found / table.scale[columns]
+    return weights
+
+
+def _run_of_classes(labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Mark the rows whose class lies between those of two random rows of different classes."""
+    one = labels[rng.integers(len(labels))]
+    others = labels[labels != one]
+    other = others[rng.integers(len(others))]
+    return (labels >= min(one, other)) & (labels <= max(one, other))
 
 
 def _discriminants(
@@ -67,14 +85,15 @@ def _discriminants(
     shares = membership.sum(axis=1)
     means = membership @ values / shares[:, None]
     within = (values.T * membership.sum(axis=0)) @ values - (means.T * shares) @ means
-    within.flat[:: len(within) + 1] += KNOBS["ridge"] * (within.diagonal() + 0.01)
+    within.flat[:: len(within) + 1] += (
+        _RIDGE * len(within) / len(values) * (within.diagonal() + 0.01)
+    )
     between = (means - shares @ means) * np.sqrt(shares)[:, None]
     solved = np.linalg.solve(within, between.T)
     strengths, mixtures = np.linalg.eigh(between @ solved)
     found = (solved @ mixtures[:, strengths > 1e-9]).T[::-1][:most]
     # The largest weight becomes 1, which also settles the sign.
-    found = found / found[np.arange(len(found)), np.abs(found).argmax(axis=1), None]
-    return np.where(np.abs(found) >= KNOBS["sparse"], found, 0.0)
+    return found / found[np.arange(len(found)), np.abs(found).argmax(axis=1), None]
 
 
 @kernel()

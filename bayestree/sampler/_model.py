@@ -23,7 +23,7 @@ class Model(NamedTuple):
     max_splits: int
     size_prior: np.ndarray  # (n_splits,) log weight of a shape of that size
     depth_prior: np.ndarray  # (depth, 2) log weight of a leaf and of a split at that depth
-    log_rising: np.ndarray  # (count, 2) see `log_marginal`; empty unless all weights are whole
+    log_gamma: np.ndarray  # (count, 2) ln Γ(alpha + count) and ln Γ(C alpha + count)
 
 
 def build_model(
@@ -53,21 +53,16 @@ def build_model(
         by_depth = np.column_stack([np.log1p(-np.exp(log_split)), log_split])
 
     whole = total < _LARGEST_TABLE and bool(np.all(weights == np.round(weights)))
-    log_rising = np.empty((int(total) + 1 if whole else 0, 2))
-    _tabulate(float(alpha), n_classes, log_rising)
-    return Model(n_classes, float(alpha), float(min_weight), most, by_size, by_depth, log_rising)
+    log_gamma = np.empty((int(total) + 1 if whole else 1, 2))
+    _tabulate(float(alpha), n_classes, log_gamma)
+    return Model(n_classes, float(alpha), float(min_weight), most, by_size, by_depth, log_gamma)
 
 
 @entry
 def _tabulate(alpha: float, n_classes: int, table: np.ndarray) -> None:
     for count in range(len(table)):
-        table[count, 0] = _log_rising(alpha, count)
-        table[count, 1] = _log_rising(n_classes * alpha, count)
-
-
-@inline
-def _log_rising(start: float, count: float) -> float:
-    return math.lgamma(start + count) - math.lgamma(start)
+        table[count, 0] = math.lgamma(alpha + count)
+        table[count, 1] = math.lgamma(n_classes * alpha + count)
 
 
 @inline
@@ -75,21 +70,20 @@ def log_marginal(model: Model, counts: np.ndarray) -> tuple[float, float]:
     """Return the log marginal likelihood of a leaf, and its total weight.
 
     With class counts n_c that sum to n, and R(a, k) = Γ(a + k) / Γ(a), the likelihood with the
-    class probabilities integrated out is Π_c R(alpha, n_c) / R(C alpha, n).
+    class probabilities integrated out is Π_c R(alpha, n_c) / R(C alpha, n). Unless all weights
+    are whole, the table holds the count 0 alone.
     """
-    score, total = 0.0, 0.0
-    if len(model.log_rising):
+    table, score, total = model.log_gamma, 0.0, 0.0
+    if len(table) > 1:
         for c in range(model.n_classes):
-            score += model.log_rising[np.uint64(np.int64(counts[c])), 0]
+            score += table[np.uint64(np.int64(counts[c])), 0] - table[0, 0]
             total += counts[c]
-        score -= model.log_rising[np.uint64(np.int64(total)), 1]
-    else:
-        for c in range(model.n_classes):
-            if counts[c] > 0.0:
-                score += _log_rising(model.alpha, counts[c])
-                total += counts[c]
-        score -= _log_rising(model.n_classes * model.alpha, total)
-    return score, total
+        return score - (table[np.uint64(np.int64(total)), 1] - table[0, 1]), total
+    for c in range(model.n_classes):
+        if counts[c] > 0.0:
+            score += math.lgamma(model.alpha + counts[c]) - table[0, 0]
+            total += counts[c]
+    return score - (math.lgamma(model.n_classes * model.alpha + total) - table[0, 1]), total
 
 
 @inline

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bayestree.sampler._binning import MISSING, Data
-from bayestree.sampler._compile import inline
+from bayestree.sampler._compile import inline, subroutine
 from bayestree.sampler._model import Model, leaf_score, log_growth_prior
 from bayestree.sampler._random import accepts, bell, below, uniform
 from bayestree.sampler._routing import Scratch, drain, pour, reroute, settle, split_score
@@ -36,7 +36,7 @@ def draw_rule(data: Data, rng: np.ndarray) -> tuple[int, int]:
 
 
 @inline
-def log_birth_odds(model: Model, tree: Tree, leaf: int) -> float:
+def _log_birth_odds(model: Model, tree: Tree, leaf: int) -> float:
     """Return log(S'/S · leaves/twigs') for splitting a leaf."""
     totals = tree.totals[0]
     twigs_after = totals.n_twigs + 1 - has_leaf_sibling(tree.nodes, leaf)
@@ -45,20 +45,11 @@ def log_birth_odds(model: Model, tree: Tree, leaf: int) -> float:
 
 
 @inline
-def log_death_odds(model: Model, tree: Tree, twig: int) -> float:
+def _log_death_odds(model: Model, tree: Tree, twig: int) -> float:
     """Return log(S'/S · twigs/leaves') for removing a twig."""
     totals = tree.totals[0]
     shape = log_growth_prior(model, totals.n_splits - 1, tree.nodes[twig].depth)
     return math.log(totals.n_twigs / totals.n_splits) - shape
-
-
-@inline
-def merged_score(model: Model, tree: Tree, twig: int) -> float:
-    """Score the leaf that a twig would become, and leave its counts at the twig."""
-    child = tree.nodes[twig].child
-    for c in range(model.n_classes):
-        tree.counts[twig, c] = tree.counts[child, c] + tree.counts[child + 1, c]
-    return leaf_score(model, tree.counts[twig])
 
 
 @inline
@@ -77,7 +68,7 @@ def birth(
     change = split_score(data, model, tree, scratch, leaf) - tree.nodes[leaf].score
     if change == -np.inf:
         return False
-    if not accepts(scratch.rng, beta * change + log_birth_odds(model, tree, leaf) + log_bias):
+    if not accepts(scratch.rng, beta * change + _log_birth_odds(model, tree, leaf) + log_bias):
         return False
     add_children(tree, leaf)
     settle(data, model, tree, scratch, leaf)
@@ -92,9 +83,11 @@ def death(model: Model, tree: Tree, scratch: Scratch, beta: float, log_bias: flo
     """
     twig = random_twig(tree, scratch.rng)
     child = tree.nodes[twig].child
-    score = merged_score(model, tree, twig)
+    for c in range(model.n_classes):
+        tree.counts[twig, c] = tree.counts[child, c] + tree.counts[child + 1, c]
+    score = leaf_score(model, tree.counts[twig])
     change = score - tree.nodes[child].score - tree.nodes[child + 1].score
-    if not accepts(scratch.rng, beta * change + log_death_odds(model, tree, twig) - log_bias):
+    if not accepts(scratch.rng, beta * change + _log_death_odds(model, tree, twig) - log_bias):
         return False
     remove_children(tree, twig, score)
     return True
@@ -126,7 +119,7 @@ def change_rule(
     about = data.variables[node.variable]
     if about.categorical or about.n_cuts == 0:
         rule = below(rng, about.n_rules)
-        return _try_rule(data, model, tree, scratch, beta, split, node.variable, rule)
+        return _try_rule(data, model, tree, scratch, beta, split, np.int64(node.variable), rule)
 
     cut = node.low - 1
     if about.has_missing and uniform(rng) < _FLIP_MISSING:
@@ -145,9 +138,8 @@ def change_rule(
     # Rows cross in one direction only, so the others need not be sent down again.
     change, n_moved = drain(data, model, tree, scratch, node.child + from_right, low, high)
     if n_moved and change > -np.inf:
-        change += pour(
-            data, model, tree, scratch, node.child + 1 - from_right, n_moved, n_moved < 0
-        )
+        receiver = node.child + 1 - from_right
+        change += pour(data, model, tree, scratch, receiver, n_moved, np.bool_(False))
     if not accepts(rng, beta * change):
         return False
     set_rule(data, tree.nodes, split, node.variable, rule)
@@ -156,7 +148,7 @@ def change_rule(
     return True
 
 
-@inline
+@subroutine
 def _try_rule(
     data: Data,
     model: Model,

@@ -38,10 +38,10 @@ class Plan:
     folds: np.ndarray | None  # (partition, row); None if no rows are held out
     seed: int
 
-    def held_out(self, chain: int) -> np.ndarray | None:
+    def held_out(self, chain: int) -> np.ndarray:
         """Mark the rows that a chain does not see at first."""
         if self.folds is None:
-            return None
+            return np.zeros(len(self.rows.labels), bool)
         return self.folds[chain // N_FOLDS] == chain % N_FOLDS
 
     def run(self, chain: int, report: Callable[[int], object]) -> Result:
@@ -49,9 +49,8 @@ class Plan:
         rows, data, held_out = self.rows, self.data, self.held_out(chain)
         directions = np.zeros((0, len(rows.columns)))
         if self.standardised is not None:
-            visible = np.arange(len(rows.labels)) if held_out is None else np.flatnonzero(~held_out)
             rng = np.random.default_rng([self.seed, _DIRECTIONS, chain])
-            directions = draw_directions(rows, self.standardised, visible, rng)
+            directions = draw_directions(rows, self.standardised, np.flatnonzero(~held_out), rng)
             sums = np.empty((len(directions), len(rows.labels)))
             project(rows.columns, directions, self.standardised.mean, sums)
             numeric = np.zeros(len(sums), bool)

@@ -88,7 +88,7 @@ def _lift(data: Data, tree: Tree, lower: int) -> int:
     nodes[lower].parent = upper
     adopt_children(nodes, sibling)
     tree.totals[0].n_twigs += is_twig(nodes, sibling)
-    return sibling
+    return int(np.int64(sibling))
 
 
 @inline

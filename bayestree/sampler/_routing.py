@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestree.sampler._binning import MISSING, Data
+from bayestree.sampler._binning import Data
 from bayestree.sampler._compile import inline, subroutine
 from bayestree.sampler._model import Model, leaf_score, log_marginal
 from bayestree.sampler._tree import DONE, LEAF, Tree, after_subtree, following
@@ -19,9 +19,7 @@ class Scratch(NamedTuple):
 
     rng: np.ndarray  # uint64 (1,)
     rows: np.ndarray  # uint32 (2, row): the rows on trial, and room to partition them
-    counts: np.ndarray  # float64 (3, class)
-    histogram: np.ndarray  # float64 (code, class + 1), all zero between uses
-    runs: np.ndarray  # float64 (run, 2): see `weigh_rules`
+    counts: np.ndarray  # float64 (2, class)
 
 
 def new_scratch(seed: int, n_rows: int, n_classes: int) -> Scratch:
@@ -29,9 +27,7 @@ def new_scratch(seed: int, n_rows: int, n_classes: int) -> Scratch:
     return Scratch(
         np.array([seed], np.uint64),
         np.empty((2, n_rows + 1), np.uint32),
-        np.empty((3, n_classes)),
-        np.zeros((MISSING + 1, n_classes + 1)),
-        np.empty((2 * MISSING + 1, 2)),
+        np.empty((2, n_classes)),
     )
 
 
@@ -65,15 +61,7 @@ def copy_scaled(source: np.ndarray, factor: float, target: np.ndarray) -> None:
         target[c] = factor * source[c]
 
 
-@inline
-def two_leaf_score(model: Model, whole: np.ndarray, part: np.ndarray, rest: np.ndarray) -> float:
-    """Score the leaf with the counts `part`, plus the leaf that holds the rest of `whole`."""
-    for c in range(model.n_classes):
-        rest[c] = whole[c] - part[c]
-    return leaf_score(model, part) + leaf_score(model, rest)
-
-
-@inline
+@subroutine
 def split_score(data: Data, model: Model, tree: Tree, scratch: Scratch, leaf: int) -> float:
     """Score the two leaves that the rule set on `leaf` would make of it."""
     node = tree.nodes[leaf]
@@ -81,10 +69,12 @@ def split_score(data: Data, model: Model, tree: Tree, scratch: Scratch, leaf: in
     middle = partition(data.codes[node.variable], node.low, node.span, rows, scratch.rows[1])
     if middle == 0 or middle == len(rows):
         return -np.inf
-    part = scratch.counts[0]
+    part, rest = scratch.counts[0], scratch.counts[1]
     copy_scaled(tree.counts[leaf], 0.0, part)
     add_rows(data, rows[:middle] if 2 * middle < len(rows) else rows[middle:], 1.0, part)
-    return two_leaf_score(model, tree.counts[leaf], part, scratch.counts[1])
+    for c in range(model.n_classes):
+        rest[c] = tree.counts[leaf, c] - part[c]
+    return leaf_score(model, part) + leaf_score(model, rest)
 
 
 @subroutine
@@ -121,13 +111,13 @@ def pour(
     return change
 
 
-@inline
+@subroutine
 def reroute(data: Data, model: Model, tree: Tree, scratch: Scratch, top: int) -> float:
     """Return the change in log-likelihood that the edited rules under `top` would bring."""
     rows = tree.rows[tree.nodes[top].first : tree.nodes[top].last]
     for i in range(len(rows)):
         scratch.rows[0, i] = rows[i]
-    return pour(data, model, tree, scratch, top, len(rows), len(rows) > 0)
+    return pour(data, model, tree, scratch, top, len(rows), np.bool_(True))
 
 
 @inline

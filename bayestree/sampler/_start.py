@@ -1,4 +1,4 @@
-"""The tree that a chain starts from. It need only be allowed: the posterior does not depend on it."""
+"""The tree that a chain starts from. Any allowed tree gives the same posterior."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _ATTEMPTS = 1000
 
 @entry
 def admit_rows(data: Data, model: Model, trees: Tree, scratch: Scratch, n_rows: int) -> None:
-    """Let the trees see the first `n_rows` of their rows. Leaves only grow, so they stay allowed."""
+    """Let the trees see the first `n_rows` of their rows. Leaves only grow, so stay allowed."""
     for index in range(len(trees.nodes)):
         trees.nodes[index, ROOT].last = n_rows
         settle(data, model, tree_at(trees, index), scratch, np.int64(ROOT))
@@ -37,9 +37,7 @@ def split_at_random(data: Data, model: Model, trees: Tree, scratch: Scratch) -> 
 
 
 @entry
-def grow(
-    data: Data, model: Model, trees: Tree, scratch: Scratch, n_candidates: int, least_gain: float
-) -> None:
+def grow(data: Data, model: Model, trees: Tree, scratch: Scratch, n_candidates: int) -> None:
     """Split leaf after leaf by the best of some random rules, while that pays.
 
     A chain needs tens of thousands of steps to grow such a tree by births alone.
@@ -48,9 +46,9 @@ def grow(
         tree = tree_at(trees, index)
         totals, leaf = tree.totals[0], np.int64(ROOT)
         while leaf <= 2 * totals.n_splits and totals.n_splits < model.max_splits:
-            best, best_variable, best_rule = tree.nodes[leaf].score + least_gain, -1, -1
+            best, best_variable, best_rule = tree.nodes[leaf].score, -1, -1
             n_tried = 0
-            for _ in range(3 * n_candidates):
+            for _ in range(3 * n_candidates if _is_mixed(tree.counts[leaf]) else 0):
                 variable = below(scratch.rng, len(data.variables))
                 rule = _rule_between_rows(data, tree, scratch.rng, leaf, variable)
                 if rule < 0:
@@ -67,6 +65,15 @@ def grow(
                 add_children(tree, leaf)
                 settle(data, model, tree, scratch, leaf)
             leaf += 1
+
+
+@inline
+def _is_mixed(counts: np.ndarray) -> bool:
+    """Whether a leaf has two classes. Splitting one that has not cannot raise the likelihood."""
+    n_present = 0
+    for c in range(len(counts)):
+        n_present += counts[c] > 0.0
+    return n_present > 1
 
 
 @inline

@@ -8,7 +8,6 @@ import numpy as np
 
 from bayestree.sampler._binning import Data
 from bayestree.sampler._compile import entry, inline
-from bayestree.sampler._informed import informed_birth, informed_change, informed_death
 from bayestree.sampler._model import Model
 from bayestree.sampler._moves import birth, change_rule, change_split, death
 from bayestree.sampler._random import uniform
@@ -18,28 +17,8 @@ from bayestree.sampler._routing import Scratch
 from bayestree.sampler._tempering import STEPS_BETWEEN_EXCHANGES, exchange
 from bayestree.sampler._tree import Tree, tree_at
 
-MOVES = (
-    "birth",
-    "informed_birth",
-    "death",
-    "informed_death",
-    "change_split",
-    "change_rule",
-    "informed_change",
-    "swap",
-    "rotate",
-)
-(
-    _BIRTH,
-    _INFORMED_BIRTH,
-    _DEATH,
-    _INFORMED_DEATH,
-    _CHANGE_SPLIT,
-    _CHANGE_RULE,
-    _INFORMED_CHANGE,
-    _SWAP,
-    _ROTATE,
-) = range(len(MOVES))
+MOVES = ("birth", "death", "change_split", "change_rule", "swap", "rotate")
+_BIRTH, _DEATH, _CHANGE_SPLIT, _CHANGE_RULE, _SWAP, _ROTATE = range(len(MOVES))
 
 
 class Proposal(NamedTuple):
@@ -47,19 +26,15 @@ class Proposal(NamedTuple):
 
     cumulative: np.ndarray  # (move,) probabilities, summed in the order of MOVES
     log_bias: float  # log(P(death) / P(birth))
-    informed_log_bias: float
     scale: float
 
 
 def build_proposal(probabilities: Mapping[str, float], scale: float) -> Proposal:
-    """Normalise the moves' probabilities. A birth and its death must both be on, or both off."""
+    """Normalise the moves' probabilities. Those of birth and death must be above zero."""
     shares = [float(probabilities.get(move, 0.0)) for move in MOVES]
     cumulative = np.cumsum(shares)
-    plain, informed = (
-        math.log(shares[dies] / shares[born]) if shares[born] else 0.0
-        for born, dies in ((_BIRTH, _DEATH), (_INFORMED_BIRTH, _INFORMED_DEATH))
-    )
-    return Proposal(cumulative / cumulative[-1], plain, informed, float(scale))
+    log_bias = math.log(shares[_DEATH] / shares[_BIRTH])
+    return Proposal(cumulative / cumulative[-1], log_bias, float(scale))
 
 
 class Log(NamedTuple):
@@ -78,7 +53,7 @@ def _step(
     move, share = 0, uniform(scratch.rng)
     for i in range(len(MOVES) - 1):
         move += share >= proposal.cumulative[i]
-    if model.max_splits == 0 or (move >= _DEATH and tree.totals[0].n_splits == 0):
+    if model.max_splits == 0 or (move != _BIRTH and tree.totals[0].n_splits == 0):
         return move, False
     if move == _BIRTH:
         return move, birth(data, model, tree, scratch, beta, proposal.log_bias)
@@ -88,12 +63,6 @@ def _step(
         return move, change_rule(data, model, tree, scratch, beta, proposal.scale)
     if move == _CHANGE_SPLIT:
         return move, change_split(data, model, tree, scratch, beta)
-    if move == _INFORMED_BIRTH:
-        return move, informed_birth(data, model, tree, scratch, beta, proposal.informed_log_bias)
-    if move == _INFORMED_DEATH:
-        return move, informed_death(data, model, tree, scratch, beta, proposal.informed_log_bias)
-    if move == _INFORMED_CHANGE:
-        return move, informed_change(data, model, tree, scratch, beta)
     if move == _SWAP:
         return move, swap(data, model, tree, scratch, beta)
     return move, rotate(data, model, tree, scratch, beta)

@@ -98,7 +98,7 @@ def random_leaf(tree: Tree, rng: np.ndarray) -> int:
 @inline
 def random_split(tree: Tree, rng: np.ndarray) -> int:
     """Draw a split uniformly. There must be one."""
-    return tree.nodes[1 + 2 * below(rng, tree.totals[0].n_splits)].parent
+    return int(np.int64(tree.nodes[1 + 2 * below(rng, tree.totals[0].n_splits)].parent))
 
 
 @inline
@@ -137,11 +137,9 @@ def add_children(tree: Tree, leaf: int) -> None:
 
 @inline
 def remove_children(tree: Tree, twig: int, score: float) -> None:
-    """Turn a twig into a leaf of this score, and fill the gap with the last pair of nodes."""
+    """Turn a twig, already counted, into a leaf of this score; the last pair fills the gap."""
     nodes, totals = tree.nodes, tree.totals[0]
     child, last = nodes[twig].child, 2 * totals.n_splits - 1
-    for c in range(tree.counts.shape[1]):
-        tree.counts[twig, c] = tree.counts[child, c] + tree.counts[child + 1, c]
     totals.n_splits -= 1
     totals.n_twigs -= 1 - has_leaf_sibling(nodes, twig)
     totals.log_likelihood += score - nodes[child].score - nodes[child + 1].score
