@@ -23,6 +23,7 @@ HEADER = (
     "table",
     "model",
     "weak (noise)",
+    "noise in last 20",
     "trees kept, %",
     "splits",
     "accuracy, %",
@@ -73,6 +74,7 @@ def measure(model, X, y):
     rules = model.rules(X_test)
     cells = [
         f"{len(weak)} ({sum(name.startswith('noise') for name in weak)})",
+        str(model.importance().index[-20:].str.startswith("noise").sum()),
         f"{100 * after['trees_kept'] / before['trees_kept']:.0f}",
         arrows((before["mean_splits"], after["mean_splits"]), 0),
         arrows(accuracy, 1),

@@ -103,6 +103,12 @@ class Curing:
                 "band, on rows that did not choose the threshold. Prefer a lower threshold, or "
                 "the uncured model."
             ]
+        if "ages" in self.cured.settings and not self.step["in_limits"]:
+            return [
+                f"The cure leaves fewer than {FEWEST_TREES:.0%} of the trees or raises log loss by "
+                f"over {MOST_LOSS:.0%}, so the age intervals are probably too narrow. For "
+                "assessments, fit again without the weak features."
+            ]
         return []
 
     def _why_none(self) -> str:

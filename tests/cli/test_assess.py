@@ -37,9 +37,7 @@ def run(cli, folder, monkeypatch):
 
     def run(line):
         result = cli(*line.split())
-        result.table = (
-            pd.read_csv(io.StringIO(result.out), converters={"note": str}) if result.out else None
-        )
+        result.table = pd.read_csv(io.StringIO(result.out)) if result.out else None
         return result
 
     return run
@@ -65,7 +63,8 @@ def test_assess_writes_what_the_method_returns(run, options, stated):
     result = run(f"assess m.nc {options} --tolerance 1.5")
     assert result.status == 0, result.err
     expected = load("m.nc").assess(X, stated, tolerance=1.5)
-    pd.testing.assert_frame_equal(result.table, expected, check_dtype=False)
+    found = result.table.assign(note=result.table.note.astype(object).fillna(""))
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
     verdict, count = next(expected.verdict.value_counts().items())
     assert f"30 cases: {count} {verdict}" in result.err
 

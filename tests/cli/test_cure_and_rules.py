@@ -94,7 +94,7 @@ def test_an_input_is_never_overwritten(cli, files, command):
 
 def test_rules_in_every_format(cli, files, tmp_path):
     model, new = files / "model.nc", files / "new.csv"
-    X = pd.read_csv(new, float_precision="round_trip")
+    X = pd.read_csv(new)
     rules = load(model).rules(X)
     text = cli("rules", model).out
     assert (select_by_text(text, X).argmax(axis=0) + 1 == rules.apply(X)).all()

@@ -68,8 +68,9 @@ def test_the_youngest_are_not_all_advanced_nor_the_oldest_delayed(result):
         found = result[end]
         assert (sign * found.gap > 0).mean() > 0.85
         assert sign * found.gap.mean() > 1
-        # About 125 cases: standard errors of 0.045 and 0.02, and the chart's own error.
-        assert (found.corrected_gap > 0).mean() == pytest.approx(0.5, abs=0.2)
+        # The chart is smooth, so it keeps a little of the bias at the very ends.
+        assert abs(found.corrected_gap.median()) < abs(found.gap.median()) / 3
+        # About 125 cases, of which 5% are due each flag: a standard error of 0.02.
         assert found.verdict.isin(FLAGS).mean() < 0.13
     assert np.corrcoef(AGES, result.gap)[0, 1] < -0.35
     assert abs(np.corrcoef(AGES, result.corrected_gap)[0, 1]) < 0.15

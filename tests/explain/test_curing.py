@@ -254,13 +254,18 @@ def test_a_damaged_record_is_refused(path, tmp_path):
 def test_a_maturity_model_is_cured_by_its_age_groups():
     X, _ = TRAIN
     ages = X.signal0 + X.signal1 - 62
-    model = MaturityModel(**quick(n_chains=12, max_splits=10).get_params()).fit(X, ages)
-    cured = model.cure(X, ages, threshold=level(model, 12))
+    model = MaturityModel(**quick(n_chains=24, max_splits=10).get_params()).fit(X, ages)
+    cured = model.cure(X, ages)
     assert isinstance(cured, MaturityModel)
     assert all(name not in cured.weak_features_ for name in ("signal0", "signal1"))
     assert "uncured calibration" in cured.curing_summary_
-    low, high = cured.predict_interval(X).T
-    assert ((low <= ages) & (ages <= high)).mean() > 0.8
+    assert cured.weak_features_
+    new, (low, high) = NEW[0].signal0 + NEW[0].signal1 - 62, cured.predict_interval(NEW[0]).T
+    # From 300 and 400 rows, the coverage has a standard error of 0.023.
+    assert new.between(low, high).mean() > 0.82
+    too_far = cured.curing_.query("not in_limits").threshold.iloc[0]
+    with pytest.warns(BayestreeWarning, match="too narrow|2-sigma band"):
+        model.cure(X, ages, threshold=too_far)
 
 
 @pytest.mark.parametrize(

@@ -115,12 +115,12 @@ def test_the_tree_is_the_most_probable_and_each_feature_is_tested_once(plain):
 
 
 def test_repeated_splits_merge_into_one_interval():
-    x = np.arange(90.0)
+    x = np.arange(90) + 0.5
     rules = quick().fit(pd.DataFrame({"x": x}), x // 30).rules()
     conditions = {
         text.strip("()").removesuffix(" or missing") for text in rules.to_frame().conditions
     }
-    assert conditions == {"x <= 29.5", "29.5 < x <= 59.5", "x > 59.5"}
+    assert conditions == {"x <= 30", "30 < x <= 60", "x > 60"}
 
 
 def test_probabilities_and_intervals_match_draws_from_each_leafs_dirichlet(plain):
