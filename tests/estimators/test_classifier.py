@@ -236,7 +236,7 @@ def test_every_parameter_is_checked_by_name(name):
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
-        ({"move_probabilities": {"birth": 1}}, "a birth and its death"),
+        ({"move_probabilities": {"birth": 1}}, "birth and death both"),
         ({"class_weight": {"0": 2}}, "the classes are"),
         ({"n_draws": 10**9}, "more than a model"),
     ],

@@ -86,12 +86,9 @@ def test_the_four_moves_sample_the_enumerated_posterior(prior, problem):
 
 
 @pytest.mark.parametrize("problem", ["weighted", "missing and text"])
-@pytest.mark.parametrize("move", sorted(set(MOVES) - {*PAPER, "informed_death"}))
+@pytest.mark.parametrize("move", sorted(set(MOVES) - set(PAPER)))
 def test_each_further_move_keeps_the_posterior(move, problem):
-    if move == "informed_birth":
-        moves = {"informed_birth": 0.6, "informed_death": 0.4}
-    else:
-        moves = {"birth": 0.15, "death": 0.25, move: 0.6}
+    moves = {"birth": 0.15, "death": 0.25, move: 0.6}
     assert_exact(problem, tree_prior="depth", move_probabilities=moves, thin=60)
 
 
@@ -99,6 +96,31 @@ def test_each_further_move_keeps_the_posterior(move, problem):
 def test_tempering_with_every_move_keeps_the_posterior(problem):
     moves = dict.fromkeys(MOVES, 1)
     assert_exact(problem, tree_prior="depth", move_probabilities=moves, n_temperatures=3, thin=30)
+
+
+def separated_modes():
+    """Two features that each tell the classes apart, in a tree that needs both its splits.
+
+    A chain cannot pass from one feature to the other without a far worse tree in between.
+    """
+    y = np.repeat([0, 1, 0], 30)
+    first = np.repeat([0.0, 1, 2], 30)
+    second = np.repeat([0.0, 2, 1, 0, 2], [15, 15, 30, 15, 15])
+    second[0] = 3.0  # one more threshold makes this mode less probable than the other
+    return pd.DataFrame({"first": first, "second": second}), y
+
+
+def test_one_tempered_chain_weighs_separated_modes_where_a_plain_one_sticks():
+    X, y = separated_modes()
+    settings = {"n_burn": 20_000, "n_draws": 40_000, "thin": 25, "max_splits": 2}
+    plain = exact_model(**{**settings, "n_chains": 4, "move_probabilities": None}).fit(X, y)
+    mass = Enumeration(X, y, np.ones(90), plain).distribution("root_feature", [0, 1])
+    assert 0.2 < mass[1] < 0.4
+    assert (np.abs(shares(root_features(plain), [0, 1]) - mass) > 0.15).all()
+
+    tempered = plain.set_params(n_chains=1, n_temperatures=6).fit(X, y)
+    # Over seeds, the shares have a standard deviation of about 0.005.
+    np.testing.assert_allclose(shares(root_features(tempered), [0, 1])[0], mass, atol=0.02)
 
 
 def test_the_default_start_and_moves_keep_the_posterior():
