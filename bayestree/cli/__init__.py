@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 from cyclopts import App, Parameter
 
@@ -35,9 +34,8 @@ def _build_app() -> App:
         result_action="return_value",
     )
     for position, name in enumerate(_COMMANDS):
-        if find_spec(f"bayestree.cli._{name}"):
-            module = import_module(f"bayestree.cli._{name}")
-            app.command(module.command, name=name, sort_key=position)
+        module = import_module(f"bayestree.cli._{name}")
+        app.command(module.command, name=name, sort_key=position)
     return app
 
 

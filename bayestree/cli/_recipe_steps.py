@@ -1,0 +1,123 @@
+"""What a recipe does with its rows: fit, cure, report and compare."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from bayestree._errors import BayestreeError
+from bayestree._files import atomic_path
+from bayestree.cli import _cure, _fit
+from bayestree.cli._recipe import Recipe, Variant
+from bayestree.cli._recipe_data import Study
+from bayestree.cli._recipe_forest import write_forest
+from bayestree.evaluation import compare
+from bayestree.plots import write_comparison, write_report
+from bayestree.tables import match_columns
+
+
+def variants(recipe: Recipe) -> dict[str, Variant]:
+    """The comparisons by the stem of their files. Those between raters lapse with one target."""
+    kept = {
+        f"comparison-{name}": variant
+        for name, variant in recipe.comparisons.items()
+        if recipe.data.raters or (variant.labels, variant.test_labels) == (None, None)
+    }
+    return kept or {"comparison": Variant()}
+
+
+def file_names(recipe: Recipe) -> list[str]:
+    """All that `Steps` writes."""
+    names = ["model.nc", *["cured.nc"] * (recipe.cure is not None), "report.html"]
+    names += [f"{stem}.{kind}" for stem in variants(recipe) for kind in ("html", "json")]
+    return names + ["forest.html"] * (recipe.forest is not None)
+
+
+@dataclass(frozen=True)
+class Steps:
+    recipe: Recipe
+    study: Study
+    folder: Path
+    seed: int
+    n_jobs: int
+
+    def check(self) -> None:
+        """Refuse a comparison that the table cannot serve, before any long work."""
+        for stem, variant in variants(self.recipe).items():
+            try:
+                match_columns(self.study.X, variant.columns or ())
+                self._labels(variant.labels), self._labels(variant.test_labels)
+            except BayestreeError as error:
+                raise BayestreeError(f"{stem}: {error}") from None
+
+    def run(self) -> bool:
+        """Write every file, and return whether every model could be fitted."""
+        self._fit()
+        complete = [self._compare(*named) for named in variants(self.recipe).items()]
+        if (forest := self.recipe.forest) is not None:
+            rows, path = self.study.rows(self.recipe.data), self.folder / "forest.html"
+            write_forest(forest, rows, self.seed, path, self.recipe.title, self.recipe.note or "")
+        return all(complete)
+
+    def _fit(self) -> None:
+        recipe, path = self.recipe, self.folder / "model.nc"
+        X, y, weights, groups = self.study.rows(recipe.data)
+        _heading(f"Fitting the model {recipe.save}")
+        prepared = recipe.build(recipe.save, self.seed)
+        prepared.estimator.set_params(n_jobs=self.n_jobs)
+        model = prepared.fit(X, y, weights, groups).estimator_
+        model.metadata_.update(self.study.metadata)
+        model.save(path)
+        print(_fit._summary(model, X.index.nunique(), path))
+        if recipe.cure is not None:
+            _heading("Curing it")
+            options = {"sample_weight": weights, "groups": groups, **asdict(recipe.cure)}
+            model = model.cure(X[prepared.features_], y, held_out=False, **options)
+            model.save(self.folder / "cured.nc")
+            print(_cure._table(model.curing_), model.curing_summary_, sep="\n\n")
+        pages = ", ".join(f"{stem}.html" for stem in variants(recipe))
+        note = f"{recipe.note or ''} Cross-validated scores of the models are in {pages}.".strip()
+        write_report(model, self.folder / "report.html", title=recipe.title, note=note)
+
+    def _compare(self, stem: str, variant: Variant) -> bool:
+        recipe, data, protocol = self.recipe, self.recipe.data, self.recipe.protocol
+        name = stem.partition("-")[2].replace("-", " ")
+        _heading("Comparing the models" + f": {name}" * bool(name))
+        X = self.study.X
+        result = compare(
+            X if variant.columns is None else match_columns(X, variant.columns),
+            self.study.y,
+            {label: recipe.models[label] for label in variant.models or recipe.models},
+            groups=self.study.groups,
+            age=data.age,
+            protocol=protocol.split,
+            n_folds=protocol.folds,
+            n_repeats=protocol.repeats,
+            test_share=protocol.test_share,
+            labels=self._labels(variant.labels),
+            test_labels=self._labels(variant.test_labels),
+            not_gradable=data.not_gradable,
+            grade_groups=data.grade_groups,
+            positive=data.positive,
+            n_jobs=self.n_jobs,
+            random_state=self.seed,
+        )
+        print(result)
+        if recipe.note:
+            result.notes.insert(0, recipe.note)
+        with atomic_path(self.folder / f"{stem}.json") as draft:
+            draft.write_text(json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n")
+        title = recipe.title + f": {name}" * bool(name)
+        write_comparison(result, self.folder / f"{stem}.html", title)
+        return not result.failures
+
+    def _labels(self, labels: str | int | None) -> str | None:
+        if not isinstance(labels, int):
+            return labels
+        raters = self.recipe.data.raters or ()
+        if labels > len(raters):
+            raise BayestreeError(f"It needs rater number {labels}, and there are {len(raters)}.")
+        return raters[labels - 1]
+
+
+def _heading(text: str) -> None:
+    print(f"\n== {text}", flush=True)
