@@ -41,6 +41,8 @@ class MaturityModel(RegressorMixin, TreeModel):
     likelihood_power : float
         The trees are sampled as if each row were this many rows. The likelihood ignores the order
         of the age groups, and with 1 it grows too few splits. The leaves count each row once.
+    min_samples_leaf : float
+        Higher than the classifier's, or that power would grow trees too large to read or to cure.
     **others
         As for `BayesianTreeClassifier`, whose classes are here the age groups.
 
@@ -58,6 +60,7 @@ class MaturityModel(RegressorMixin, TreeModel):
 
     age_groups: int | Sequence[float] | None = None
     likelihood_power: float = 2.0
+    min_samples_leaf: float = 4
 
     @classmethod
     def published(cls, **overrides: Any) -> Self:

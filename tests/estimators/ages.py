@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bayestree import MaturityModel
-from tests.estimators.simulated import quick
 
 
 def quick_ages(**overrides):
-    return MaturityModel(**{**quick().get_params(), **overrides})
+    settings = {"n_chains": 8, "n_burn": 400, "n_draws": 5, "thin": 40, "random_state": 0}
+    return MaturityModel(**{**settings, **overrides})
 
 
 def infants(n_rows, seed, noise=1.0):

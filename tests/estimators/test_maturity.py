@@ -131,7 +131,7 @@ def test_the_likelihood_power_grows_the_trees_but_counts_each_row_once():
 
 def test_with_power_one_the_trees_are_the_classifiers():
     weeks = (AGES / 4).round().astype(int)
-    model = quick_ages(likelihood_power=1).fit(X, weeks)
+    model = MaturityModel(**quick().get_params(), likelihood_power=1).fit(X, weeks)
     np.testing.assert_allclose(model.predict_proba(X), quick().fit(X, weeks).predict_proba(X))
     assert MaturityModel.published().likelihood_power == 1
 
