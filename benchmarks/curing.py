@@ -3,7 +3,8 @@
 Run: BAYESTREE_DATA=FOLDER python benchmarks/curing.py
 
 Each model is fitted and cured on 70% of the rows, and scored on the rest. The tables are those of
-Iyer et al. 2024 (eBioMedicine 102:105061) and Ayres-de-Campos et al. 2000 (UCI).
+Iyer et al. 2024 (eBioMedicine 102:105061), Nash et al. 1994 (UCI) and Ayres-de-Campos et al.
+2000 (UCI).
 """
 
 import os
@@ -37,6 +38,8 @@ def tables(folder):
     """Yield a name, the kind of model, features and target."""
     children = pd.read_csv(folder / "eeg_age_children/D1_18ch.csv")
     yield "children", MaturityModel, children.drop(columns="age_years"), children["age_years"]
+    abalone = pd.read_csv(folder / "tables/abalone.csv")
+    yield "abalone", MaturityModel, abalone.drop(columns="rings"), abalone["rings"]
     ctg = pd.read_csv(folder / "ctg/ctg.csv")
     yield "CTG", BayesianTreeClassifier, ctg.drop(columns=["NSP", "CLASS"]), ctg["NSP"]
 
@@ -61,7 +64,7 @@ def arrows(values, digits):
     return " → ".join(f"{value:.{digits}f}" for value in values)
 
 
-def measure(model, X, y):
+def measure(model, X, y, noisy):
     """Return the cells of the table, and for ages those of the second table."""
     X, X_test, y, y_test = train_test_split(X, y, test_size=0.3, random_state=0)
     cured = model.fit(X, y).cure(X, y)
@@ -74,7 +77,7 @@ def measure(model, X, y):
     rules = model.rules(X_test)
     cells = [
         f"{len(weak)} ({sum(name.startswith('noise') for name in weak)})",
-        str(model.importance().index[-20:].str.startswith("noise").sum()),
+        str(model.importance().index[-20:].str.startswith("noise").sum()) * noisy,
         f"{100 * after['trees_kept'] / before['trees_kept']:.0f}",
         arrows((before["mean_splits"], after["mean_splits"]), 0),
         arrows(accuracy, 1),
@@ -104,12 +107,12 @@ def main():
         noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(X), 20))).add_prefix("noise")
         for noisy, oblique in product((True, False), (False, True)):
             model = kind(oblique=oblique, random_state=0)
-            cells, ages = measure(model, X.join(noise) if noisy else X, y)
+            cells, ages = measure(model, X.join(noise) if noisy else X, y, noisy)
             labels = name + " + noise" * noisy, "oblique" if oblique else "default"
             rows.append([*labels, *cells])
             age_rows += [[*labels, *ages]] if ages else []
     show(HEADER, rows)
-    show(("table", "model", "error, years", "covered by 90% intervals, %"), age_rows)
+    show(("table", "model", "error", "covered by 90% intervals, %"), age_rows)
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ class MaturityModel(RegressorMixin, TreeModel):
         The trees are sampled as if each row were this many rows. The likelihood ignores the order
         of the age groups, and with 1 it grows too few splits. The leaves count each row once.
     min_samples_leaf : float
-        Higher than the classifier's, or that power would grow trees too large to read or to cure.
+        Higher than the classifier's: splits of a few rows make rules long and importance noisy.
     **others
         As for `BayesianTreeClassifier`, whose classes are here the age groups.
 
@@ -59,8 +59,8 @@ class MaturityModel(RegressorMixin, TreeModel):
     """
 
     age_groups: int | Sequence[float] | None = None
-    likelihood_power: float = 2.0
-    min_samples_leaf: float = 4
+    likelihood_power: float = 1.5
+    min_samples_leaf: float = 5
 
     @classmethod
     def published(cls, **overrides: Any) -> Self:

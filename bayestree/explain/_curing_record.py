@@ -68,7 +68,7 @@ class Curing:
             error = cured.monte_carlo_error(some).max(axis=1)
             known = np.isfinite(error).all()
             settings["monte_carlo_error"] = (
-                {"mean": error.mean(), "max": error.max()} if known else None
+                {"mean": error.mean(), "max": error.max()} if known else {}
             )
         return cured.replace(settings=settings, groups=groups)
 

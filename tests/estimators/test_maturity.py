@@ -171,7 +171,7 @@ def test_scores_and_spread_table_match_a_recount(model):
 
 def test_without_rows_the_scores_are_those_of_held_out_rows():
     ages = AGES.sample(frac=1, random_state=0)  # so that the features say nothing
-    model = quick_ages(likelihood_power=3, calibrate=False).fit(X, ages)
+    model = quick_ages(likelihood_power=3, min_samples_leaf=1, calibrate=False).fit(X, ages)
     blind = abs(ages - ages.median()).mean()
     assert model.scores(X, ages)["mae"] < 0.7 * blind < 0.9 * blind < model.scores()["mae"]
     assert model.spread_table().to_numpy().sum() == len(X)

@@ -234,6 +234,15 @@ def test_a_cure_survives_saving_and_starts_afresh_when_repeated(model, cured, tm
     assert not {"curing_", "curing_check_", "weak_features_"} & set(vars(loaded))
 
 
+def test_a_cure_that_leaves_one_chain_saves_and_loads(tmp_path):
+    model = quick(n_chains=3, max_splits=12).fit(*TRAIN)
+    with warnings.catch_warnings(action="ignore"):
+        cured = model.cure(*NEW, threshold=model.cure(*NEW).curing_.threshold.iloc[-1])
+    assert len(set(cured.predict_draws(NEW[0][:1]).chain.values)) == 1
+    cured.save(tmp_path / "cured.nc")
+    assert np.isnan(load(tmp_path / "cured.nc").diagnostics().monte_carlo_error)
+
+
 @pytest.mark.parametrize(
     "path", ["curing/order", "curing/chosen", "curing/trees_kept", "uncured/threshold", "settings"]
 )
