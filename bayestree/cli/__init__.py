@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from cyclopts import App, Parameter
+from cyclopts import App, CycloptsError, Parameter
 
 from bayestree import BayestreeError, BayestreeWarning, __version__
 
@@ -49,8 +49,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", BayestreeWarning)
         warnings.showwarning = _show_warning
         try:
-            status = _build_app()(arguments)
+            status = _build_app()(arguments, exit_on_error=False)
             sys.stdout.flush()
+        except CycloptsError:
+            # It has printed its message. Its own status differs between its versions.
+            return 2
         except BrokenPipeError:
             # The reader, such as `head`, has what it wanted. Python would complain again at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -55,6 +55,7 @@ class Data:
     columns: tuple[str, ...] | None = None
     drop: tuple[str, ...] = ()
     sheet: str | None = None
+    join: Literal["recording", "time"] | None = None
     not_gradable: int | str | None = None
     grade_groups: tuple[tuple[int | str, ...], ...] | None = None
     order: tuple[str, ...] | None = None
@@ -262,7 +263,7 @@ def _check_models(recipe: Recipe) -> None:
             if is_trees := isinstance(prepared.estimator, TreeModel):
                 check_parameters(prepared.estimator)
             else:
-                _check_baseline(getattr(prepared.estimator, "estimator", prepared.estimator))
+                _check_baseline(prepared.estimator)
         if label == recipe.save and (not is_trees or prepared.rebalance == "smote"):
             raise BayestreeError(
                 f"save names {quote(label)}, but a model file holds only the Bayesian trees, "
@@ -271,6 +272,10 @@ def _check_models(recipe: Recipe) -> None:
 
 
 def _check_baseline(estimator: Any) -> None:
+    from bayestree.evaluation._tuning import Tuned
+
+    if isinstance(estimator, Tuned):
+        estimator = estimator.estimator
     # scikit-learn has no public way to check parameters without fitting.
     if hasattr(estimator, "_parameter_constraints"):
         try:

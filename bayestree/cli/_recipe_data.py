@@ -51,6 +51,7 @@ def extract(
         raise BayestreeError(
             f"The recipe has no [features], so --data must be a table, which {recordings} is not."
         )
+    table = labels.labels or _find_labels(recordings)
     needed = [*(data.raters or ()), data.target, data.groups]
     columns = tuple(name for name in needed if name not in (None, "recording"))
     return _features.command(
@@ -61,7 +62,7 @@ def extract(
         rate=features.rate,
         channel_names=",".join(features.channel_names or ()),
         signal=_features.SignalOptions(**features.signal),
-        labels=replace(labels, labels=labels.labels or _find_labels(recordings)),
+        labels=replace(labels, labels=table, join=labels.join or data.join),
         reading=replace(_with_code(reading, data), columns=columns),
         compute=compute,
     )

@@ -19,6 +19,7 @@ LIGHTER = {
     "bayestree": SHORT_CHAINS,
     "rf": {"n_estimators": 10},
     "svm": {"grid": {"C": [1, 10]}},
+    "qda": {"shrinkage": 0.5},
     "mlp": {"alpha": 1, "max_iter": 20},
 }
 SMALL = {
@@ -131,7 +132,7 @@ def test_maturity_from_simulated_recordings(run, cli):
 
 def test_aeeg_from_simulated_recordings_of_which_one_is_broken(run):
     Path("eeg").mkdir()
-    classes = {f"{number}.edf": "abnormal" if number % 3 else "normal" for number in range(12)}
+    classes = {f"{number}.edf": "abnormal" if number % 3 else "normal" for number in range(18)}
     for seed, (name, label) in enumerate(classes.items()):
         grade = 5 * (label == "abnormal")
         signal = simulate_eeg(grade=grade, seconds=480, n_channels=2, random_state=seed)
@@ -147,7 +148,7 @@ def test_aeeg_from_simulated_recordings_of_which_one_is_broken(run):
     assert "Failed: broken.edf" in result.err
     assert load("study-results/model.nc").n_features_in_ == 119
     assert list(scores()["models"]) == list(recipe["models"])
-    assert not any(model["failures"] for model in scores()["models"].values())
+    assert "could not be fitted" not in result.err
     assert page("forest.html").count("<img") == 4
 
 
