@@ -8,6 +8,8 @@ from cyclopts import Parameter
 
 from bayestree import BayestreeError
 
+_PATIENCE_SECONDS = 10
+
 
 @Parameter(name="*", group="Computing")
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +37,7 @@ class ComputeOptions:
                 "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
             ) from error
         try:
-            client = Client(self.scheduler, timeout=10)
+            client = Client(self.scheduler, timeout=_PATIENCE_SECONDS)
         except (OSError, ValueError) as error:
             raise BayestreeError(
                 f"Cannot reach a Dask scheduler at {self.scheduler}: {error}"

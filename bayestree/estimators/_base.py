@@ -68,6 +68,7 @@ class TreeModel(Parameters, BaseEstimator):
         self.posterior_ = posterior.tree
         self.classes_ = posterior.classes
         self.metadata_ = dict(posterior.settings["metadata"])
+        self.settings_ = copy.deepcopy(posterior.settings["sampler"])
         self.n_features_in_ = len(posterior.schema.names)
         for name in _OPTIONAL_ATTRIBUTES & vars(self).keys():
             delattr(self, name)

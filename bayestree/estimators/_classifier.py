@@ -66,6 +66,8 @@ class BayesianTreeClassifier(ClassifierMixin, TreeModel):
         The trees and the statistics of every draw: all that the model has learned.
     feature_importances_ : array, shape (features,)
         Each feature's share of all splits.
+    settings_ : dict
+        What the chains ran with, the automatic choices filled in.
     metadata_ : dict
         What the model knows of its table, such as the target's name. It is saved with the model.
     """

@@ -74,7 +74,8 @@ class Parameters:
 
 
 def _is_whole(value: Any, least: float, most: float = 2**53) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and least <= value <= most
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    return whole and least <= int(value) <= most
 
 
 def _is_number(value: Any, *, zero: bool = False) -> bool:

@@ -117,9 +117,6 @@ def make_model(
         steps["encode"] = not name.startswith("bayestree")
         if name.startswith("rf-") and parameters.get("rebalance"):
             raise BayestreeError(f"{name} rebalances the classes itself. Use rf with rebalance.")
-        if name.startswith("bayestree") and parameters.get("rebalance"):
-            # One row of a tiny class would weigh as much as hundreds, and decide the calibration.
-            parameters.setdefault("calibrate", False)
         if name == "rf-smote":
             parameters["rebalance"] = "smote"
     elif _is_estimator(model) and (is_regressor(model) if age else is_classifier(model)):

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from bayestree.plots._aeeg import plot_aeeg
     from bayestree.plots._calibration import plot_calibration
     from bayestree.plots._case import plot_case
-    from bayestree.plots._comparison import plot_confusion, plot_roc, plot_scores
+    from bayestree.plots._comparison import plot_ages, plot_confusion, plot_roc, plot_scores
     from bayestree.plots._comparison_report import write_comparison
     from bayestree.plots._curing import plot_curing
     from bayestree.plots._dependence import plot_partial_dependence
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "plot_aeeg",
+    "plot_ages",
     "plot_calibration",
     "plot_case",
     "plot_confusion",
@@ -46,6 +47,7 @@ __all__ = [
 
 _MODULES = {
     "plot_aeeg": "_aeeg",
+    "plot_ages": "_comparison",
     "plot_calibration": "_calibration",
     "plot_case": "_case",
     "plot_confusion": "_comparison",

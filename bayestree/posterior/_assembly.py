@@ -15,6 +15,7 @@ from bayestree.posterior._schema import Schema
 from bayestree.posterior._trees import Trees, tree_starts
 from bayestree.sampler._plan import Plan, Result
 from bayestree.sampler._record import Nodes, concatenate_nodes
+from bayestree.sampler._rows import Rows
 from bayestree.sampler._steps import MOVES
 
 _DRAW = ("chain", "draw")
@@ -124,6 +125,16 @@ def _spread(n_rows: int, most: int) -> np.ndarray:
     return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.int64)
 
 
+def _learnable(rows: Rows) -> np.ndarray:
+    """Return the rows of the classes that the trees still see when a subject is held out.
+
+    A class of one or two subjects is bound to be missed, which says nothing of the others.
+    """
+    subjects = np.unique(rows.groups * rows.n_classes + rows.labels)
+    n_subjects = np.bincount(subjects % rows.n_classes, minlength=rows.n_classes)
+    return np.flatnonzero(n_subjects[rows.labels] > 2)
+
+
 def _calibrate(plan: Plan, results: Sequence[Result], sampler: Mapping[str, Any]) -> Calibration:
     """Predict each row by the trees that had not yet seen it, and learn from their errors."""
     probes = [result.draws.probe for result in results if result.draws.probe is not None]
@@ -131,7 +142,10 @@ def _calibrate(plan: Plan, results: Sequence[Result], sampler: Mapping[str, Any]
         return Calibration()
     trees = _trees(plan, results, probes, np.array([len(probe.right) // 2 for probe in probes]))
     values = trees.probabilities(sampler["alpha"], sampler["shrinkage"])
-    rows = _spread(len(plan.rows.labels), _CALIBRATION_ROWS)
+    rows = _learnable(plan.rows)
+    if len(rows) == 0:
+        return Calibration()
+    rows = rows[_spread(len(rows), _CALIBRATION_ROWS)]
     columns, sums = plan.rows.columns[:, rows], np.zeros((len(rows), plan.rows.n_classes))
     for chain in range(len(probes)):
         unseen = np.flatnonzero(plan.held_out(chain)[rows])

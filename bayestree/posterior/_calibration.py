@@ -32,13 +32,16 @@ class Calibration(NamedTuple):
 _SHARINGS = (0.0, 0.1, 0.2, 0.35, 0.5)
 _POWER_SD = 0.3
 _SHARING_EVIDENCE = 3.0
+_HEAVIEST = 5.0
 
 
 def learn_calibration(
     probabilities: np.ndarray, labels: np.ndarray, weights: np.ndarray
 ) -> Calibration:
     """Choose the corrections from predictions (row, class) by trees that had not seen the row."""
-    weights = weights / weights.mean()
+    # A heavy row is still one prediction: it may not outvote the rest, or pass for more evidence.
+    weights = np.minimum(weights / weights.mean(), _HEAVIEST)
+    weights *= weights.sum() / (weights @ weights)
     best, best_score = Calibration(), -np.inf
     for sharing in _SHARINGS if probabilities.shape[1] > 2 else (0.0,):
         shared = Calibration(sharing=sharing).share(probabilities)

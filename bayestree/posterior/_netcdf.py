@@ -112,9 +112,9 @@ def _check_format(tree: xr.DataTree, path: PathLike) -> None:
     if str(tree.attrs.get("format")) != FORMAT:
         raise BayestreeError(f"{path} is a netCDF file, but not a bayestree model file.")
     version = tree.attrs["format_version"]
-    if not isinstance(version, Integral) or version < 1:
+    if not isinstance(version, Integral) or int(version) < 1:
         raise ValueError(f"its format version is {version!r}")
-    if version > FORMAT_VERSION:
+    if int(version) > FORMAT_VERSION:
         raise BayestreeError(
             f"{path} has format version {version}, which is newer than the version "
             f"{FORMAT_VERSION} that this bayestree reads. Upgrade bayestree to open it."

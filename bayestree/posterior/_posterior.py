@@ -55,7 +55,8 @@ class Posterior:
         """Return the values of a variable such as "posterior/n_splits"."""
         group, name = path.split("/")
         # A kernel would be compiled afresh for a read-only or strided array.
-        return np.require(self.tree.children[group].variables[name].values, requirements="CWE")
+        values = self.tree.children[group].variables[name].values
+        return np.require(np.asarray(values), requirements=["C", "W"])
 
     def of_kept(self, name: str) -> np.ndarray:
         """Return a variable of the group "posterior" with (chain, draw) replaced by (tree,)."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from bayestree.sampler._binning import MAX_BINS
 _MOSTLY = 0.8
 _FEW_VALUES = 10
 
-Table = pd.DataFrame | np.ndarray
+Table: TypeAlias = pd.DataFrame | np.ndarray
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,8 @@ class Schema:
     def learn(cls, table: Table, weights: np.ndarray) -> "Schema":
         """Describe a training table from `as_table`."""
         named = _has_names(table)
-        names = tuple(table.columns if named else (f"x{i}" for i in range(table.shape[1])))
+        numbered = (f"x{i}" for i in range(table.shape[1]))
+        names = tuple(table.columns if _has_names(table) else numbered)
         _refuse_repeats(names)
         if isinstance(table, np.ndarray):
             return cls(names, (None,) * len(names), named)
@@ -71,8 +72,9 @@ class Schema:
             absent = [name for name in self.names if name not in table.columns]
             if absent:
                 raise BayestreeError(f"X lacks {quoted(absent, 'column')}, which {owner} needs.")
-            table = table[list(self.names)]
-            _refuse_repeats(tuple(table.columns))
+            chosen = table[list(self.names)]
+            _refuse_repeats(tuple(chosen.columns))
+            return chosen
         if table.shape[1] != len(self.names):
             raise BayestreeError(
                 f"X has {table.shape[1]} features, but {owner} is expecting {len(self.names)} "
@@ -84,7 +86,7 @@ class Schema:
 def as_table(X: Any) -> Table:
     """Return a 2-D float64 array or, if there are names or text, a DataFrame."""
     if len(getattr(X, "shape", ())) == 2:
-        check_table_size(*X.shape, "X")
+        check_table_size(X.shape[0], X.shape[1], "X")
     if not isinstance(X, pd.DataFrame):
         if hasattr(X, "columns") and hasattr(X, "__getitem__"):  # such as a Polars frame
             return as_table(pd.DataFrame({name: np.asarray(X[name]) for name in X.columns}))
@@ -106,7 +108,7 @@ def quoted(items: Iterable[object], noun: str, most: int = 5) -> str:
     return f"{noun}{'s' * (len(texts) > 1)} {', '.join(texts[:most])}{more}"
 
 
-def _has_names(table: Table) -> bool:
+def _has_names(table: Table) -> TypeGuard[pd.DataFrame]:
     return isinstance(table, pd.DataFrame) and all(isinstance(n, str) for n in table.columns)
 
 

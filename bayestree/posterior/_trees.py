@@ -51,7 +51,8 @@ class Trees:
         categorical = np.append(self.categorical, np.zeros(n_directions, bool))
         out = np.zeros((slots.max() + 1, columns.shape[1], values.shape[1]))
         roots, chains = self.starts[trees], trees // self.n_draws
-        breaks = np.flatnonzero(np.diff(chains)) + 1 if n_directions else []
+        # Each chain has its own directions, if there are any.
+        breaks = np.flatnonzero(np.diff(chains) * n_directions) + 1
         for first, last in zip([0, *breaks], [*breaks, len(trees)], strict=True):
             if n_directions:
                 weights = self.directions[chains[first]]

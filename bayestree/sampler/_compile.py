@@ -4,20 +4,46 @@ Nothing is allocated inside a kernel, so Numba's reference counting is switched 
 otherwise update a counter for every array of every state tuple at every call.
 
 Numba compiles a function afresh for each integer width and each constant that it is called with.
-Casts such as `np.int64(ROOT)` and `np.bool_(True)` keep that to once.
+Casts such as `int64(ROOT)` and `boolean(True)` keep that to once.
 """
 
+import sys
 import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, cast
 
 import numba
+import numpy as np
+from numba.core import event
 
 from bayestree._jit import Function, kernel
+
+# Inside a kernel these give plain machine numbers, which is what mypy is told.
+int64 = cast(Callable[[Any], int], np.int64)
+uint64 = cast(Callable[[Any], int], np.uint64)
+uint8 = cast(Callable[[Any], int], np.uint8)
+boolean = cast(Callable[[Any], bool], np.bool_)
 
 _SOURCES = zlib.crc32(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 )
 _INTERNAL = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _Notice(event.Listener):
+    """Explains the wait, if the chain's kernel is not found in the cache."""
+
+    def on_start(self, compilation: event.Event) -> None:
+        name = getattr(compilation.data["dispatcher"].py_func, "__qualname__", "")
+        if name == f"advance_{_SOURCES:08x}" and sys.stderr is not None:
+            print("Compiling the sampler, once: this takes about 20 seconds.", file=sys.stderr)
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def inline(function: Function) -> Function:

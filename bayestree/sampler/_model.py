@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestree.sampler._compile import entry, inline
+from bayestree.sampler._compile import entry, inline, int64, uint64
 
 TREE_PRIORS = ("uniform_shape", "uniform_size", "depth")
 
@@ -76,9 +76,9 @@ def log_marginal(model: Model, counts: np.ndarray) -> tuple[float, float]:
     table, score, total = model.log_gamma, 0.0, 0.0
     if len(table) > 1:
         for c in range(model.n_classes):
-            score += table[np.uint64(np.int64(counts[c])), 0] - table[0, 0]
+            score += table[uint64(int64(counts[c])), 0] - table[0, 0]
             total += counts[c]
-        return score - (table[np.uint64(np.int64(total)), 1] - table[0, 1]), total
+        return score - (table[uint64(int64(total)), 1] - table[0, 1]), total
     for c in range(model.n_classes):
         if counts[c] > 0.0:
             score += math.lgamma(model.alpha + counts[c]) - table[0, 0]

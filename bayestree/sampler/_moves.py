@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from bayestree.sampler._binning import MISSING, Data
-from bayestree.sampler._compile import inline, subroutine
+from bayestree.sampler._compile import inline, int64, subroutine
 from bayestree.sampler._model import Model, leaf_score, log_growth_prior
 from bayestree.sampler._random import accepts, bell, below, uniform
-from bayestree.sampler._routing import Scratch, drain, pour, reroute, settle, split_score
+from bayestree.sampler._routing import Scratch, reroute, settle, split_score, transfer
 from bayestree.sampler._tree import (
     Tree,
     add_children,
@@ -116,10 +116,11 @@ def change_rule(
     rng = scratch.rng
     split = random_split(tree, rng)
     node = tree.nodes[split]
-    about = data.variables[node.variable]
+    variable = int64(node.variable)
+    about = data.variables[variable]
     if about.categorical or about.n_cuts == 0:
         rule = below(rng, about.n_rules)
-        return _try_rule(data, model, tree, scratch, beta, split, np.int64(node.variable), rule)
+        return _try_rule(data, model, tree, scratch, beta, split, variable, rule)
 
     cut = node.low - 1
     if about.has_missing and uniform(rng) < _FLIP_MISSING:
@@ -135,15 +136,12 @@ def change_rule(
         rule = node.rule + shift
         low, high = min(cut, cut + shift) + 1, max(cut, cut + shift)
 
-    # Rows cross in one direction only, so the others need not be sent down again.
-    change, n_moved = drain(data, model, tree, scratch, node.child + from_right, low, high)
-    if n_moved and change > -np.inf:
-        receiver = node.child + 1 - from_right
-        change += pour(data, model, tree, scratch, receiver, n_moved, np.bool_(False))
+    giver, receiver = node.child + from_right, node.child + 1 - from_right
+    change = transfer(data, model, tree, scratch, giver, receiver, variable, low, high)
     if not accepts(rng, beta * change):
         return False
-    set_rule(data, tree.nodes, split, node.variable, rule)
-    if n_moved:
+    set_rule(data, tree.nodes, split, variable, rule)
+    if tree.nodes[receiver].trial_last > 0:  # some row changes sides
         settle(data, model, tree, scratch, split)
     return True
 

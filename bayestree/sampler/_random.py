@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 
-from bayestree.sampler._compile import inline
+from bayestree.sampler._compile import inline, int64, uint64
 
 
 @inline
-def _bits(rng: np.ndarray) -> np.uint64:
-    rng[0] += np.uint64(0x9E3779B97F4A7C15)
+def _bits(rng: np.ndarray) -> int:
+    rng[0] += uint64(0x9E3779B97F4A7C15)
     z = rng[0]
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
+    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return z ^ (z >> uint64(31))
 
 
 @inline
 def uniform(rng: np.ndarray) -> float:
     """Draw from [0, 1)."""
-    return int(np.int64(_bits(rng) >> np.uint64(11))) * 2.0**-53
+    return int64(_bits(rng) >> uint64(11)) * 2.0**-53
 
 
 @inline

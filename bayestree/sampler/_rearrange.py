@@ -3,10 +3,10 @@
 import numpy as np
 
 from bayestree.sampler._binning import Data
-from bayestree.sampler._compile import inline, subroutine
+from bayestree.sampler._compile import inline, int64
 from bayestree.sampler._model import Model
 from bayestree.sampler._random import accepts
-from bayestree.sampler._routing import Scratch, reroute, settle
+from bayestree.sampler._routing import Scratch, reroute, settle, transfer
 from bayestree.sampler._tree import (
     DONE,
     LEAF,
@@ -17,6 +17,7 @@ from bayestree.sampler._tree import (
     is_twig,
     random_split,
     set_rule,
+    sibling,
 )
 
 
@@ -29,7 +30,7 @@ def swap(data: Data, model: Model, tree: Tree, scratch: Scratch, beta: float) ->
     lower = random_split(tree, scratch.rng)
     if lower == ROOT:
         return False
-    upper = np.int64(tree.nodes[lower].parent)
+    upper = int64(tree.nodes[lower].parent)
     _exchange_rules(data, tree.nodes, upper, lower)
     if accepts(scratch.rng, beta * reroute(data, model, tree, scratch, upper)):
         settle(data, model, tree, scratch, upper)
@@ -42,23 +43,30 @@ def swap(data: Data, model: Model, tree: Tree, scratch: Scratch, beta: float) ->
 def rotate(data: Data, model: Model, tree: Tree, scratch: Scratch, beta: float) -> bool:
     """Lift a random split above its parent: a(b(A, B), C) becomes b(A, a(B, C)), or the reverse.
 
-    Lifting the old parent undoes it, and is proposed as often: ratio = (L'/L)^β · S'/S.
+    Lifting the old parent undoes it, and is proposed as often: ratio = (L'/L)^β · S'/S. The only
+    rows that change leaves are those of C that b sends to A.
     """
     nodes = tree.nodes
     lower = random_split(tree, scratch.rng)
     if lower == ROOT:
         return False
-    upper = np.int64(nodes[lower].parent)
-    shape = -_log_depth_prior(model, nodes, upper)
-    lower = _lift(data, tree, lower)
-    change = reroute(data, model, tree, scratch, upper)
-    shape += _log_depth_prior(model, nodes, upper)
-    if accepts(scratch.rng, beta * change + shape):
-        settle(data, model, tree, scratch, upper)
-        return True
-    _lift(data, tree, lower)
-    _log_depth_prior(model, nodes, upper)
-    return False
+    node, is_left = nodes[lower], lower & 1
+    rising, sinking = node.child + 1 - is_left, sibling(lower)
+    low, high = int64(node.low), node.low + node.span
+    if is_left:
+        low, high = high + 1, low - 1  # the other codes, counting round from 255 to 0
+    change = transfer(
+        data, model, tree, scratch, sinking, rising, int64(node.variable), low, int64(high)
+    )
+    if change == -np.inf:
+        return False
+    shape = _log_shift(model, nodes, rising, -1) + _log_shift(model, nodes, sinking, 1)
+    if not accepts(scratch.rng, beta * change + shape):
+        return False
+    upper = int64(node.parent)
+    _lift(data, tree, lower, rising, sinking)
+    settle(data, model, tree, scratch, upper)
+    return True
 
 
 @inline
@@ -68,27 +76,23 @@ def _exchange_rules(data: Data, nodes: np.ndarray, one: int, other: int) -> None
     set_rule(data, nodes, other, variable, rule)
 
 
-@subroutine
-def _lift(data: Data, tree: Tree, lower: int) -> int:
-    """Rotate `lower` above its parent, and return the place of the split that went down."""
+@inline
+def _lift(data: Data, tree: Tree, lower: int, rising: int, sinking: int) -> None:
+    """Rotate `lower` above its parent. The rows must be settled afterwards."""
     nodes = tree.nodes
-    upper, pair = nodes[lower].parent, nodes[lower].child
-    left = lower & 1
-    sibling = lower + 1 if left else lower - 1
-    outer, inner = (pair, pair + 1) if left else (pair + 1, pair)
+    upper, pair = int64(nodes[lower].parent), nodes[lower].child
+    staying = 2 * pair + 1 - rising
     tree.totals[0].n_twigs -= is_twig(nodes, lower)
-    first, last = nodes[lower].first, nodes[lower].last
     _exchange_rules(data, nodes, upper, lower)
     variable, rule = nodes[lower].variable, nodes[lower].rule
-    _move(tree, outer, lower)
-    _move(tree, inner, outer)
-    _move(tree, sibling, inner)
-    nodes[sibling].child, nodes[sibling].first, nodes[sibling].last = pair, first, last
-    set_rule(data, nodes, sibling, variable, rule)
+    _move(tree, rising, lower)
+    _move(tree, staying, rising)
+    _move(tree, sinking, staying)
+    nodes[sinking].child = pair
+    set_rule(data, nodes, sinking, variable, rule)
     nodes[lower].parent = upper
-    adopt_children(nodes, sibling)
-    tree.totals[0].n_twigs += is_twig(nodes, sibling)
-    return int(np.int64(sibling))
+    adopt_children(nodes, sinking)
+    tree.totals[0].n_twigs += is_twig(nodes, sinking)
 
 
 @inline
@@ -99,13 +103,12 @@ def _move(tree: Tree, source: int, target: int) -> None:
         tree.counts[target, c] = tree.counts[source, c]
 
 
-@subroutine
-def _log_depth_prior(model: Model, nodes: np.ndarray, top: int) -> float:
-    """Bring the depths under `top` up to date, and return their part of the log prior."""
+@inline
+def _log_shift(model: Model, nodes: np.ndarray, top: int, levels: int) -> float:
+    """Return the change in the log prior if the subtree at `top` lay some levels deeper."""
     total, at = 0.0, top
     while at != DONE:
-        if at != top:
-            nodes[at].depth = nodes[nodes[at].parent].depth + 1
-        total += model.depth_prior[nodes[at].depth, int(nodes[at].child != LEAF)]
+        depth, kind = nodes[at].depth, int(nodes[at].child != LEAF)
+        total += model.depth_prior[depth + levels, kind] - model.depth_prior[depth, kind]
         at = following(nodes, at, top)
     return total

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestree.sampler._binning import MISSING, Data
-from bayestree.sampler._compile import entry, inline, subroutine
+from bayestree.sampler._compile import entry, inline, int64, subroutine
 from bayestree.sampler._model import Model
 from bayestree.sampler._tree import DONE, LEAF, ROOT, Tree, following, tree_at
 
@@ -56,12 +56,12 @@ def write_statistics(data: Data, model: Model, tree: Tree, out: np.ndarray) -> N
 @subroutine
 def write_tree(data: Data, tree: Tree, out: Nodes, start: int) -> int:
     """Write the tree from node `start` of `out` on, and return where it ends."""
-    nodes, at, end = tree.nodes, np.int64(ROOT), start
+    nodes, at, end = tree.nodes, int64(ROOT), start
     while at != DONE:
         nodes[at].trial_first = end
         out.variable[end] = at
         end += 1
-        at = following(nodes, at, ROOT)
+        at = following(nodes, at, int64(ROOT))
     for place in range(end - 1, start - 1, -1):
         at = out.variable[place]
         if nodes[at].child == LEAF:
@@ -95,4 +95,4 @@ def _write_split(data: Data, nodes: np.ndarray, at: int, out: Nodes, place: int)
 @entry
 def copy_tree(data: Data, trees: Tree, index: int, out: Nodes) -> None:
     """Write one tree of a stack to the start of `out`."""
-    write_tree(data, tree_at(trees, index), out, np.int64(0))
+    write_tree(data, tree_at(trees, index), out, int64(0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayestree.sampler._binning import MISSING, Data
-from bayestree.sampler._compile import entry, inline
+from bayestree.sampler._compile import entry, inline, int64
 from bayestree.sampler._model import Model
 from bayestree.sampler._moves import draw_rule
 from bayestree.sampler._random import below
@@ -18,13 +18,13 @@ def admit_rows(data: Data, model: Model, trees: Tree, scratch: Scratch, n_rows: 
     """Let the trees see the first `n_rows` of their rows. Leaves only grow, so stay allowed."""
     for index in range(len(trees.nodes)):
         trees.nodes[index, ROOT].last = n_rows
-        settle(data, model, tree_at(trees, index), scratch, np.int64(ROOT))
+        settle(data, model, tree_at(trees, index), scratch, int64(ROOT))
 
 
 @entry
 def split_at_random(data: Data, model: Model, trees: Tree, scratch: Scratch) -> None:
     """Give each tree one split drawn from the prior, if an allowed one turns up."""
-    root = np.int64(ROOT)
+    root = int64(ROOT)
     for index in range(len(trees.nodes)):
         tree = tree_at(trees, index)
         for _ in range(_ATTEMPTS):
@@ -44,7 +44,7 @@ def grow(data: Data, model: Model, trees: Tree, scratch: Scratch, n_candidates: 
     """
     for index in range(len(trees.nodes)):
         tree = tree_at(trees, index)
-        totals, leaf = tree.totals[0], np.int64(ROOT)
+        totals, leaf = tree.totals[0], int64(ROOT)
         while leaf <= 2 * totals.n_splits and totals.n_splits < model.max_splits:
             best, best_variable, best_rule = tree.nodes[leaf].score, -1, -1
             n_tried = 0
@@ -80,12 +80,12 @@ def _is_mixed(counts: np.ndarray) -> bool:
 def _rule_between_rows(data: Data, tree: Tree, rng: np.ndarray, leaf: int, variable: int) -> int:
     """Draw a rule that parts two random rows of a leaf, or return -1 if they have one code."""
     node, about = tree.nodes[leaf], data.variables[variable]
-    one = np.int64(data.codes[variable, tree.rows[node.first + below(rng, node.last - node.first)]])
+    one = int64(data.codes[variable, tree.rows[node.first + below(rng, node.last - node.first)]])
     other = one
     for _ in range(4):
         if other == one:
             row = tree.rows[node.first + below(rng, node.last - node.first)]
-            other = np.int64(data.codes[variable, row])
+            other = int64(data.codes[variable, row])
     low, high = min(one, other), max(one, other)
     if low == high:
         return -1

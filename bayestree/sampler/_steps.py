@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestree.sampler._binning import Data
-from bayestree.sampler._compile import entry, inline
+from bayestree.sampler._compile import entry, inline, int64
 from bayestree.sampler._model import Model
 from bayestree.sampler._moves import birth, change_rule, change_split, death
 from bayestree.sampler._random import uniform
@@ -85,7 +85,7 @@ def advance(
 
     Returns the step reached and the number of nodes written.
     """
-    n_written, room = np.int64(0), len(log.nodes.right)
+    n_written, room = int64(0), len(log.nodes.right)
     while step < stop:
         pause = min(stop, (step // log.every + 1) * log.every)
         if len(ladder) > 1:

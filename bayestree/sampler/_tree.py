@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestree.sampler._binning import Data, right_codes
-from bayestree.sampler._compile import inline
+from bayestree.sampler._compile import inline, int64
 from bayestree.sampler._random import below
 
 ROOT = 0
@@ -25,6 +25,7 @@ NODE = np.dtype(
         *((name, np.int32) for name in ("first", "last", "trial_first", "trial_last")),
         ("low", np.uint8),  # the codes from low to low + span go right
         ("span", np.uint8),
+        ("right_first", np.bool_),  # the order in which the last trial visited the children
         ("score", np.float64),
     ],
     align=True,
@@ -66,24 +67,25 @@ def is_twig(nodes: np.ndarray, node: int) -> bool:
 
 
 @inline
-def has_leaf_sibling(nodes: np.ndarray, node: int) -> bool:
-    """Whether the other child of a node's parent is a leaf."""
-    return node != ROOT and nodes[node + 1 if node & 1 else node - 1].child == LEAF
+def sibling(node: int) -> int:
+    """Return the other child of a node's parent."""
+    return node + 1 if node & 1 else node - 1
 
 
 @inline
-def after_subtree(nodes: np.ndarray, node: int, top: int) -> int:
-    """Return the node that follows a subtree in a depth-first walk under `top`, or DONE."""
-    while node != top and node & 1 == 0:
-        node = nodes[node].parent
-    return DONE if node == top else node + 1
+def has_leaf_sibling(nodes: np.ndarray, node: int) -> bool:
+    """Whether the other child of a node's parent is a leaf."""
+    return node != ROOT and nodes[sibling(node)].child == LEAF
 
 
 @inline
 def following(nodes: np.ndarray, node: int, top: int) -> int:
     """Return the next node of a depth-first walk under `top`, or DONE."""
-    child = nodes[node].child
-    return after_subtree(nodes, node, top) if child == LEAF else child
+    if nodes[node].child != LEAF:
+        return nodes[node].child
+    while node != top and node & 1 == 0:
+        node = nodes[node].parent
+    return DONE if node == top else node + 1
 
 
 @inline
@@ -98,7 +100,7 @@ def random_leaf(tree: Tree, rng: np.ndarray) -> int:
 @inline
 def random_split(tree: Tree, rng: np.ndarray) -> int:
     """Draw a split uniformly. There must be one."""
-    return int(np.int64(tree.nodes[1 + 2 * below(rng, tree.totals[0].n_splits)].parent))
+    return int64(tree.nodes[1 + 2 * below(rng, tree.totals[0].n_splits)].parent)
 
 
 @inline

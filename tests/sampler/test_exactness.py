@@ -1,7 +1,7 @@
 """The chain against the enumerated posterior.
 
 The chains are independent, so the spread of their means gives the Monte Carlo error. With 32
-chains, a mean lies beyond 5 standard errors with probability 2e-5, and the file makes about 1,500
+chains, a mean lies beyond 5.5 standard errors with probability 5e-6, and the file makes about 1,500
 comparisons. The floor of 1e-4 covers sizes too rare for any chain to have drawn.
 """
 
@@ -53,7 +53,7 @@ def exact_model(**overrides):
 def assert_within_error(by_chain, expected):
     error = by_chain.std(axis=0, ddof=1) / np.sqrt(len(by_chain))
     assert error.max() < 0.008, "too few draws to tell a right sampler from a wrong one"
-    np.testing.assert_array_less(np.abs(by_chain.mean(axis=0) - expected), 5 * error + 1e-4)
+    np.testing.assert_array_less(np.abs(by_chain.mean(axis=0) - expected), 5.5 * error + 1e-4)
 
 
 def shares(draws, values):

@@ -1,0 +1,58 @@
+"""What the benchmarks of the trees share: the six real tables, a clock and a Markdown table."""
+
+import os
+import statistics
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+
+TABLES = ("EEG age deciles", "CTG", "abalone", "vehicle", "heart", "hypothyroid")
+
+
+def read(path):
+    if "BAYESTREE_DATA" not in os.environ:
+        sys.exit("Set BAYESTREE_DATA to the folder of real data; docs/benchmarks.md lists it.")
+    return pd.read_csv(Path(os.environ["BAYESTREE_DATA"], path), na_values="?")
+
+
+def load(name):
+    """Return one of TABLES as features and classes."""
+    if name == "EEG age deciles":
+        table = read("eeg_age_children/D1_18ch.csv")
+        return table, pd.qcut(table.pop("age_years"), 10, labels=False)
+    path, target = {
+        "CTG": ("ctg/ctg.csv", "NSP"),
+        "abalone": ("tables/abalone.csv", "rings"),
+        "vehicle": ("tables/vehicle.csv", "Class"),
+        "heart": ("tables/heart_cleveland.csv", "num"),
+        "hypothyroid": ("tables/hypothyroid.csv", "Class"),
+    }[name]
+    table = read(path).drop(columns="CLASS", errors="ignore")
+    if name == "abalone":
+        table = table[table["rings"].between(5, 14)].reset_index(drop=True)
+    return table, table.pop(target)
+
+
+def numbers(X):
+    """Return the features as a forest takes them: one-hot text, with missing values left in."""
+    return pd.get_dummies(X).dropna(axis=1, how="all").to_numpy(float)
+
+
+def seconds(jobs, n_repeats=5):
+    """Return each job's median wall time. They take turns, so that a busy spell slows all alike."""
+    times = {name: [] for name in jobs}
+    for _ in range(n_repeats):
+        for name, job in jobs.items():
+            start = time.perf_counter()
+            job()
+            times[name].append(time.perf_counter() - start)
+    return {name: statistics.median(values) for name, values in times.items()}
+
+
+def print_table(header, rows):
+    """Print each row as soon as `rows` yields it."""
+    print(f"\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
