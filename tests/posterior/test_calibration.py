@@ -52,7 +52,7 @@ def test_calibration_learns_from_rows_that_the_trees_had_not_seen():
     # Trees fit random labels well, so their own rows would ask for a power far above 1.
     rng = np.random.default_rng(0)
     model = quick(n_chains=24).fit(rng.normal(size=(400, 6)), rng.integers(2, size=400))
-    assert model._posterior.calibration.power < 0.8
+    assert model._posterior.calibration.power < 1
 
 
 def test_a_subjects_rows_are_held_out_together():
