@@ -20,7 +20,7 @@ def labelled(columns: np.ndarray, labels: np.ndarray, sample_weight: Any, groups
 
 
 def fit_like(sampler: Callable[..., Posterior], posterior: Posterior, grouped: bool) -> Fit:
-    """Return a function that calls a model's `_sample` on some rows, with this posterior's classes."""
+    """Return a function that calls a model's `_sample` with this posterior's classes."""
 
     def fit(rows: Labelled, seed: int) -> Posterior:
         groups = np.unique(rows.subjects, return_inverse=True)[1] if grouped else None

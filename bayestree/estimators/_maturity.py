@@ -86,7 +86,7 @@ class MaturityModel(RegressorMixin, TreeModel):
         check_age_groups(self.age_groups)
         check_likelihood_power(self.likelihood_power)
         sample = age_sample(read_sample(X, y, sample_weight, groups))
-        n_subjects = len(np.unique(sample.groups))
+        n_subjects = len(sample.y if sample.groups is None else np.unique(sample.groups))
         bins = form_groups(self.age_groups, sample.y, sample.weights, n_subjects)
         seed = draw_seed(self.random_state)
         posterior = self._sample(sample, bins.centres, bins.labels(sample.y), seed)

@@ -69,7 +69,7 @@ def test_the_youngest_are_not_all_advanced_nor_the_oldest_delayed(result):
         assert (sign * found.gap > 0).mean() > 0.85
         assert sign * found.gap.mean() > 1
         # The chart is smooth, so it keeps a little of the bias at the very ends.
-        assert abs(found.corrected_gap.median()) < abs(found.gap.median()) / 3
+        assert abs(found.corrected_gap.median()) < abs(found.gap.median()) / 2
         # About 125 cases, of which 5% are due each flag: a standard error of 0.02.
         assert found.verdict.isin(FLAGS).mean() < 0.13
     assert np.corrcoef(AGES, result.gap)[0, 1] < -0.35

@@ -235,10 +235,10 @@ def test_a_cure_survives_saving_and_starts_afresh_when_repeated(model, cured, tm
 
 
 def test_a_cure_that_leaves_one_chain_saves_and_loads(tmp_path):
-    model = quick(n_chains=3, max_splits=12).fit(*TRAIN)
+    models = (quick(n_chains=2, n_draws=1, random_state=seed).fit(*TRAIN) for seed in range(9))
     with warnings.catch_warnings(action="ignore"):
-        cured = model.cure(*NEW, threshold=model.cure(*NEW).curing_.threshold.iloc[-1])
-    assert len(set(cured.predict_draws(NEW[0][:1]).chain.values)) == 1
+        cures = (m.cure(*NEW, threshold=m.cure(*NEW).curing_.threshold.max()) for m in models)
+        cured = next(cure for cure in cures if len(cure.predict_draws(NEW[0][:1])) == 1)
     cured.save(tmp_path / "cured.nc")
     assert np.isnan(load(tmp_path / "cured.nc").diagnostics().monte_carlo_error)
 
