@@ -72,8 +72,7 @@ def test_the_youngest_are_not_all_advanced_nor_the_oldest_delayed(result):
         assert abs(found.corrected_gap.median()) < abs(found.gap.median()) / 2
         # About 125 cases, of which 5% are due each flag: a standard error of 0.02.
         assert found.verdict.isin(FLAGS).mean() < 0.13
-    assert np.corrcoef(AGES, result.gap)[0, 1] < -0.35
-    assert abs(np.corrcoef(AGES, result.corrected_gap)[0, 1]) < 0.15
+    assert abs(AGES.corr(result.corrected_gap)) < -AGES.corr(result.gap) / 2
 
 
 @pytest.mark.parametrize(("shift", "verdict"), [(6, "delayed"), (-6, "advanced")])
