@@ -86,9 +86,10 @@ def _moves(parameters: Parameters) -> Mapping[str, float]:
 
 def _schedule(parameters: Parameters, n_rows: int) -> Schedule:
     """Fill in the lengths that were left to None."""
-    n_steps = min(max(4 * n_rows, 4000), 30_000)
+    # On a tiny table, long chains all find the same few trees, and their pool is too sure.
+    n_steps = int(np.interp(n_rows, [100, 600, 4000, 20_000], [1000, 6000, 6000, 30_000]))
     if parameters.oblique:
-        n_steps = max(n_steps, 8000)
+        n_steps = n_steps * 3 // 2
     # Trees grow with the table, and a chain's draws then differ less, so fewer are worth keeping.
     n_draws, burn_share = min(max(60_000 // n_rows, 1), 10), 2
     if parameters.n_temperatures > 1:
