@@ -13,6 +13,7 @@ from bayestree.cli import _run
 from bayestree.cli._recipe import parse, read_text, shipped
 from bayestree.eeg import simulate_age_study, simulate_eeg, simulate_grade_study
 from tests.eeg.signals import write_edf
+from tests.plots.browser import open_page
 
 SHORT_CHAINS = {"n_chains": 4, "n_burn": 300, "n_draws": 5, "thin": 10}
 LIGHTER = {
@@ -261,6 +262,17 @@ def test_ordered_words_a_word_for_no_grade_and_selected_features(run, table):
     assert "Fitted on 58 rows" in result.out
     assert list(load("study-results/cured.nc").feature_names_in_) == ["a"]
     assert "within_1" in scores()["models"]["lda"]
+
+
+def test_the_forest_page_in_a_browser(run, table):
+    table.rename(columns={"a": "<script>$a_{"}).to_csv("cases.csv", index=False)
+    forest = {"n_estimators": 20, "try_max_features": [1, 3], "try_class_weight": [1, 2]}
+    assert run({**SMALL, "forest": forest}, "--data", "cases.csv").status == 0
+    seen = open_page("study-results/forest.html")
+    seen.assert_sound()
+    assert seen.title == SMALL["title"]
+    assert seen.headings == ["Number of trees", "Features a split", "Class weights", "Importance"]
+    assert seen.tables[-1][1][0] == "<script>$a_{"
 
 
 def test_no_file_is_replaced(run, table):
