@@ -21,6 +21,7 @@ class Model(NamedTuple):
     alpha: float
     min_weight: float
     max_splits: int
+    is_capped: bool  # whether `max_splits` is below what the rows allow
     size_prior: np.ndarray  # (n_splits,) log weight of a shape of that size
     depth_prior: np.ndarray  # (depth, 2) log weight of a leaf and of a split at that depth
     log_gamma: np.ndarray  # (count, 2) ln Γ(alpha + count) and ln Γ(C alpha + count)
@@ -40,6 +41,7 @@ def build_model(
     total = float(weights.sum())
     min_weight = min_samples_leaf * (1 - _ROUNDING)
     most = max(0, int(min(len(weights), total / min_weight)) - 1)
+    is_capped = max_splits is not None and int(max_splits) < most
     most = most if max_splits is None else min(most, int(max_splits))
 
     k = np.arange(most + 2.0)
@@ -55,7 +57,9 @@ def build_model(
     whole = total < _LARGEST_TABLE and bool(np.all(weights == np.round(weights)))
     log_gamma = np.empty((int(total) + 1 if whole else 1, 2))
     _tabulate(float(alpha), n_classes, log_gamma)
-    return Model(n_classes, float(alpha), float(min_weight), most, by_size, by_depth, log_gamma)
+    return Model(
+        n_classes, float(alpha), float(min_weight), most, is_capped, by_size, by_depth, log_gamma
+    )
 
 
 @entry

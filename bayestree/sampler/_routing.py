@@ -4,7 +4,7 @@ The work is proportional to the rows under the node that changes, not to the who
 in the inner loops are unsigned, which spares Numba's test for counting from the end.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Scratch(NamedTuple):
 
     rng: np.ndarray  # uint64 (1,)
     rows: np.ndarray  # uint32 (2, row): the rows on trial, and room to partition them
-    counts: np.ndarray  # float64 (2, class)
+    counts: np.ndarray  # float64 (3, class)
     lanes: np.ndarray  # float64 (class, 4), all zero between uses
 
 
@@ -28,7 +28,7 @@ def new_scratch(seed: int, n_rows: int, n_classes: int) -> Scratch:
     return Scratch(
         np.array([seed], np.uint64),
         np.empty((2, n_rows + 1), np.uint32),
-        np.empty((2, n_classes)),
+        np.empty((3, n_classes)),
         np.zeros((n_classes, 4)),
     )
 
@@ -76,19 +76,27 @@ def copy_scaled(source: np.ndarray, factor: float, target: np.ndarray) -> None:
         target[c] = factor * source[c]
 
 
-@subroutine
+@inline
 def split_score(data: Data, model: Model, tree: Tree, scratch: Scratch, leaf: int) -> float:
     """Score the two leaves that the rule set on `leaf` would make of it."""
     node = tree.nodes[leaf]
     rows = tree.rows[node.first : node.last]
+    return divided_score(data, model, scratch, node, rows, tree.counts[leaf])
+
+
+@subroutine
+def divided_score(
+    data: Data, model: Model, scratch: Scratch, node: Any, rows: np.ndarray, counts: np.ndarray
+) -> float:
+    """Score the two leaves that a node's rule makes of some rows, whose class counts are given."""
     middle = partition(data.codes[node.variable], node.low, node.span, rows, scratch.rows[1])
     if middle == 0 or middle == len(rows):
         return -np.inf
     part, rest = scratch.counts[0], scratch.counts[1]
-    copy_scaled(tree.counts[leaf], 0.0, part)
+    copy_scaled(counts, 0.0, part)
     add_rows(data, scratch, rows[:middle] if 2 * middle < len(rows) else rows[middle:], 1.0, part)
     for c in range(model.n_classes):
-        rest[c] = tree.counts[leaf, c] - part[c]
+        rest[c] = counts[c] - part[c]
     return leaf_score(model, part) + leaf_score(model, rest)
 
 

@@ -4,13 +4,21 @@ import numpy as np
 
 from bayestree.sampler._binning import MISSING, Data
 from bayestree.sampler._compile import entry, inline, int64
-from bayestree.sampler._model import Model
+from bayestree.sampler._model import Model, log_marginal
 from bayestree.sampler._moves import draw_rule
 from bayestree.sampler._random import below
-from bayestree.sampler._routing import Scratch, settle, split_score
-from bayestree.sampler._tree import ROOT, Tree, add_children, set_rule, tree_at
+from bayestree.sampler._routing import (
+    Scratch,
+    add_rows,
+    copy_scaled,
+    divided_score,
+    settle,
+    split_score,
+)
+from bayestree.sampler._tree import DONE, ROOT, Tree, add_children, following, set_rule, tree_at
 
 _ATTEMPTS = 1000
+_SAMPLE_ROWS = 512
 
 
 @entry
@@ -45,26 +53,47 @@ def grow(data: Data, model: Model, trees: Tree, scratch: Scratch, n_candidates: 
     for index in range(len(trees.nodes)):
         tree = tree_at(trees, index)
         totals, leaf = tree.totals[0], int64(ROOT)
-        while leaf <= 2 * totals.n_splits and totals.n_splits < model.max_splits:
-            best, best_variable, best_rule = tree.nodes[leaf].score, -1, -1
-            n_tried = 0
-            for _ in range(3 * n_candidates if _is_mixed(tree.counts[leaf]) else 0):
-                variable = below(scratch.rng, len(data.variables))
-                rule = _rule_between_rows(data, tree, scratch.rng, leaf, variable)
-                if rule < 0:
-                    continue
-                set_rule(data, tree.nodes, leaf, variable, rule)
-                score = split_score(data, model, tree, scratch, leaf)
-                if score > best:
-                    best, best_variable, best_rule = score, variable, rule
-                n_tried += 1
-                if n_tried == n_candidates:
+        while DONE < leaf <= 2 * totals.n_splits and totals.n_splits < model.max_splits:
+            # An even sample of a large leaf's rows usually settles which rule is best.
+            stride = 1 + (tree.nodes[leaf].last - tree.nodes[leaf].first) // _SAMPLE_ROWS
+            while stride > 0 and _is_mixed(tree.counts[leaf]):
+                if _choose_rule(data, model, tree, scratch, leaf, stride, n_candidates):
+                    add_children(tree, leaf)
+                    settle(data, model, tree, scratch, leaf)
                     break
-            if best_variable >= 0:
-                set_rule(data, tree.nodes, leaf, best_variable, best_rule)
-                add_children(tree, leaf)
-                settle(data, model, tree, scratch, leaf)
-            leaf += 1
+                stride = int64(stride > 1)
+            # Depth first keeps a leaf's rows in the cache, but would make a capped tree lopsided.
+            leaf = leaf + 1 if model.is_capped else following(tree.nodes, leaf, int64(ROOT))
+
+
+@inline
+def _choose_rule(
+    data: Data, model: Model, tree: Tree, scratch: Scratch, leaf: int, stride: int, n_rules: int
+) -> bool:
+    """Set the best of some rules on a leaf, judged by every `stride`-th row, if any is a gain."""
+    node, counts = tree.nodes[leaf], scratch.counts[2]
+    first = node.first + below(scratch.rng, stride)
+    rows = scratch.rows[0, : (node.last - first + stride - 1) // stride]
+    for i in range(len(rows)):
+        rows[i] = tree.rows[first + i * stride]
+    copy_scaled(tree.counts[leaf], 0.0, counts)
+    add_rows(data, scratch, rows, 1.0, counts)
+    best, best_variable, best_rule, n_tried = log_marginal(model, counts)[0], -1, -1, 0
+    for _ in range(3 * n_rules):
+        variable = below(scratch.rng, len(data.variables))
+        rule = _rule_between_rows(data, rows, scratch.rng, variable)
+        if rule < 0:
+            continue
+        set_rule(data, tree.nodes, leaf, variable, rule)
+        score = divided_score(data, model, scratch, node, rows, counts)
+        if score > best:
+            best, best_variable, best_rule = score, variable, rule
+        n_tried += 1
+        if n_tried == n_rules:
+            break
+    if best_variable >= 0:
+        set_rule(data, tree.nodes, leaf, best_variable, best_rule)
+    return best_variable >= 0
 
 
 @inline
@@ -77,15 +106,13 @@ def _is_mixed(counts: np.ndarray) -> bool:
 
 
 @inline
-def _rule_between_rows(data: Data, tree: Tree, rng: np.ndarray, leaf: int, variable: int) -> int:
-    """Draw a rule that parts two random rows of a leaf, or return -1 if they have one code."""
-    node, about = tree.nodes[leaf], data.variables[variable]
-    one = int64(data.codes[variable, tree.rows[node.first + below(rng, node.last - node.first)]])
-    other = one
+def _rule_between_rows(data: Data, rows: np.ndarray, rng: np.ndarray, variable: int) -> int:
+    """Draw a rule that parts two of the rows, or return -1 if those drawn have one code."""
+    about, codes = data.variables[variable], data.codes[variable]
+    one = other = int64(codes[rows[below(rng, len(rows))]])
     for _ in range(4):
         if other == one:
-            row = tree.rows[node.first + below(rng, node.last - node.first)]
-            other = int64(data.codes[variable, row])
+            other = int64(codes[rows[below(rng, len(rows))]])
     low, high = min(one, other), max(one, other)
     if low == high:
         return -1
