@@ -11,7 +11,8 @@ from threadpoolctl import ThreadpoolController
 from bayestree._errors import BayestreeError
 from bayestree._limits import MAX_MODEL_BYTES
 from bayestree._parallel import progress
-from bayestree.sampler._plan import Plan, Result
+from bayestree.posterior._held_out import Calibrator, Chain
+from bayestree.sampler._plan import Plan
 
 _BATCHES_PER_WORKER = 16
 
@@ -41,16 +42,16 @@ class _Monitor:
                 self._advance(n_steps)
 
 
-def run_chains(plan: Plan, n_chains: int, n_jobs: int | None) -> list[Result]:
+def run_chains(job: Calibrator, n_chains: int, n_jobs: int | None) -> list[Chain]:
     """Return the chains' results in order. They do not depend on where the chains ran."""
-    n_steps, results = plan.schedule.n_steps, []
+    n_steps, results = job.plan.schedule.n_steps, []
     size = max(1, n_chains // (_BATCHES_PER_WORKER * effective_n_jobs(n_jobs)))
     batches = [range(first, min(first + size, n_chains)) for first in range(0, n_chains, size)]
-    with progress(n_chains * n_steps, "Sampling") as advance, _one_blas_thread(plan):
+    with progress(n_chains * n_steps, "Sampling") as advance, _one_blas_thread(job.plan):
         monitor = _Monitor(advance)
         pool = Parallel(n_jobs if n_chains > 1 else 1, prefer="threads", return_as="generator")
         try:
-            for batch, reported in pool(delayed(_run)(plan, batch, monitor) for batch in batches):
+            for batch, reported in pool(delayed(_run)(job, batch, monitor) for batch in batches):
                 results += batch
                 _check_size(batch, n_chains)
                 monitor(0 if reported else len(batch) * n_steps)
@@ -59,11 +60,11 @@ def run_chains(plan: Plan, n_chains: int, n_jobs: int | None) -> list[Result]:
     return results
 
 
-def _run(plan: Plan, chains: range, monitor: _Monitor) -> tuple[list[Result], bool]:
-    return [plan.run(chain, monitor) for chain in chains], monitor.is_local
+def _run(job: Calibrator, chains: range, monitor: _Monitor) -> tuple[list[Chain], bool]:
+    return [job.run(chain, monitor) for chain in chains], monitor.is_local
 
 
-def _check_size(batch: list[Result], n_chains: int) -> None:
+def _check_size(batch: list[Chain], n_chains: int) -> None:
     """Stop a fit whose first chains show that its model would be too large to save."""
     n_bytes = sum(array.nbytes for result in batch for array in result.draws.nodes)
     if (expected := n_bytes * n_chains / len(batch)) > MAX_MODEL_BYTES:

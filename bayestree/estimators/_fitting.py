@@ -11,6 +11,7 @@ from bayestree.estimators._chains import run_chains
 from bayestree.estimators._inputs import Sample, weigh_classes
 from bayestree.estimators._parameters import DEFAULT_MOVES, TEMPERED_MOVES, Parameters
 from bayestree.posterior._assembly import assemble
+from bayestree.posterior._held_out import Calibrator
 from bayestree.posterior._posterior import Posterior
 from bayestree.sampler._binning import bin_columns
 from bayestree.sampler._chain import Schedule
@@ -44,9 +45,10 @@ def fit_posterior(
             "counts as that many rows, so scale the weights to average about 1."
         )
     plan = _plan(parameters, rows, seed)
-    results = run_chains(plan, int(parameters.n_chains), parameters.n_jobs)
+    calibrator = Calibrator(plan, float(parameters.shrinkage))
+    results = run_chains(calibrator, int(parameters.n_chains), parameters.n_jobs)
     settings = _settings(parameters, plan)
-    return assemble(plan, results, sample.schema, classes, settings, sample.metadata)
+    return assemble(calibrator, results, sample.schema, classes, settings, sample.metadata)
 
 
 def _plan(parameters: Parameters, rows: Rows, seed: int) -> Plan:

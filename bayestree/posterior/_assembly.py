@@ -9,38 +9,41 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayestree.posterior._calibration import Calibration, learn_calibration
+from bayestree.posterior._held_out import Calibrator, Chain
 from bayestree.posterior._posterior import FORMAT, FORMAT_VERSION, Posterior
 from bayestree.posterior._schema import Schema
-from bayestree.posterior._trees import Trees, tree_starts
-from bayestree.sampler._plan import Plan, Result
+from bayestree.posterior._trees import Trees, evenly, tree_starts
 from bayestree.sampler._record import Nodes, concatenate_nodes
-from bayestree.sampler._rows import Rows
 from bayestree.sampler._steps import MOVES
 
 _DRAW = ("chain", "draw")
-_CALIBRATION_ROWS = 5000
 _ERROR_ROWS = 64
 
 
 def assemble(
-    plan: Plan,
-    results: Sequence[Result],
+    calibrator: Calibrator,
+    results: Sequence[Chain],
     schema: Schema,
     classes: np.ndarray,
     sampler: Mapping[str, Any],
     metadata: Mapping[str, Any],
 ) -> Posterior:
     """Build the posterior. `sampler` holds the settings that the chains ran with."""
-    chains = [result.draws for result in results]
+    plan, chains = calibrator.plan, [result.draws for result in results]
     statistics = np.stack([chain.statistics for chain in chains])
-    trees = _trees(plan, results, [chain.nodes for chain in chains], statistics[..., 0])
+    trees = Trees(
+        concatenate_nodes([chain.nodes for chain in chains]),
+        tree_starts(statistics[..., 0]),
+        np.stack([result.directions for result in results]),
+        plan.mean,
+        plan.rows.categorical,
+    )
     scale = np.zeros(len(schema.names)) if plan.standardised is None else plan.standardised.scale
     settings = {
         "features": asdict(schema),
         "classes": {"values": classes.tolist(), "dtype": classes.dtype.str},
         "sampler": dict(sampler),
-        "calibration": _calibrate(plan, results, sampler)._asdict(),
+        "calibration": calibrator.learn(results)._asdict(),
         "metadata": dict(metadata),
     }
 
@@ -88,7 +91,7 @@ def assemble(
     children = {name: xr.DataTree(group) for name, group in groups.items()}
     posterior = Posterior(xr.DataTree(xr.Dataset(attrs=attrs), children))
     if len(chains) > 1:
-        _record_error(posterior, plan.rows.columns[:, _spread(len(plan.rows.labels), _ERROR_ROWS)])
+        _record_error(posterior, plan.rows.columns[:, evenly(len(plan.rows.labels), _ERROR_ROWS)])
     return posterior
 
 
@@ -105,54 +108,6 @@ def _named(statistics: np.ndarray) -> dict[str, tuple[tuple[str, str], np.ndarra
         "log_likelihood": (_DRAW, statistics[..., 1].copy()),
         "log_posterior": (_DRAW, statistics[..., 2].copy()),
     }
-
-
-def _trees(
-    plan: Plan, results: Sequence[Result], nodes: list[Nodes], n_splits: np.ndarray
-) -> Trees:
-    n_features = len(plan.rows.columns)
-    return Trees(
-        concatenate_nodes(nodes),
-        tree_starts(n_splits),
-        np.stack([result.directions for result in results]),
-        np.zeros(n_features) if plan.standardised is None else plan.standardised.mean,
-        plan.rows.categorical,
-    )
-
-
-def _spread(n_rows: int, most: int) -> np.ndarray:
-    """Pick at most `most` rows, evenly."""
-    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.int64)
-
-
-def _learnable(rows: Rows) -> np.ndarray:
-    """Return the rows of the classes that the trees still see when a subject is held out.
-
-    A class of one or two subjects is bound to be missed, which says nothing of the others.
-    """
-    subjects = np.unique(rows.groups * rows.n_classes + rows.labels)
-    n_subjects = np.bincount(subjects % rows.n_classes, minlength=rows.n_classes)
-    return np.flatnonzero(n_subjects[rows.labels] > 2)
-
-
-def _calibrate(plan: Plan, results: Sequence[Result], sampler: Mapping[str, Any]) -> Calibration:
-    """Predict each row by the trees that had not yet seen it, and learn from their errors."""
-    probes = [result.draws.probe for result in results if result.draws.probe is not None]
-    if not probes:
-        return Calibration()
-    trees = _trees(plan, results, probes, np.array([len(probe.right) // 2 for probe in probes]))
-    values = trees.probabilities(sampler["alpha"], sampler["shrinkage"])
-    rows = _learnable(plan.rows)
-    if len(rows) == 0:
-        return Calibration()
-    rows = rows[_spread(len(rows), _CALIBRATION_ROWS)]
-    columns, sums = plan.rows.columns[:, rows], np.zeros((len(rows), plan.rows.n_classes))
-    for chain in range(len(probes)):
-        unseen = np.flatnonzero(plan.held_out(chain)[rows])
-        tree, slot = np.array([chain]), np.zeros(1, np.int64)
-        sums[unseen] += trees.total(values, columns[:, unseen], tree, slot)[0]
-    pooled = sums / sums.sum(axis=1, keepdims=True)
-    return learn_calibration(pooled, plan.rows.labels[rows], plan.rows.weights[rows])
 
 
 def _record_error(posterior: Posterior, columns: np.ndarray) -> None:

@@ -79,3 +79,8 @@ class Trees:
 def tree_starts(n_splits: np.ndarray) -> np.ndarray:
     """Return where trees of these sizes start when laid end to end, and where the last ends."""
     return np.concatenate([[0], np.cumsum(2 * n_splits.ravel().astype(np.int64) + 1)])
+
+
+def evenly(n_rows: int, most: int) -> np.ndarray:
+    """Pick at most `most` rows, evenly spaced."""
+    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.int64)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +14,6 @@ from bayestree.sampler._steps import Proposal
 
 N_FOLDS = 4
 _CHAIN, _DIRECTIONS, _FOLDS = range(3)
-
-
-class Result(NamedTuple):
-    """One chain's draws, and the weights (direction, column) of its oblique variables."""
-
-    draws: Draws
-    directions: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -38,21 +30,30 @@ class Plan:
     folds: np.ndarray | None  # (partition, row); None if no rows are held out
     seed: int
 
+    @property
+    def mean(self) -> np.ndarray:
+        """What a missing value of each column counts as in a direction."""
+        unused = np.zeros(len(self.rows.columns))
+        return unused if self.standardised is None else self.standardised.mean
+
     def held_out(self, chain: int) -> np.ndarray:
         """Mark the rows that a chain does not see at first."""
         if self.folds is None:
             return np.zeros(len(self.rows.labels), bool)
         return self.folds[chain // N_FOLDS] == chain % N_FOLDS
 
-    def run(self, chain: int, report: Callable[[int], object]) -> Result:
-        """Run one chain; `report` is as for `sample_chain`."""
+    def run(self, chain: int, report: Callable[[int], object]) -> tuple[Draws, np.ndarray]:
+        """Return one chain's draws, and the weights (direction, column) of its oblique variables.
+
+        `report` is as for `sample_chain`.
+        """
         rows, data, held_out = self.rows, self.data, self.held_out(chain)
         directions = np.zeros((0, len(rows.columns)))
         if self.standardised is not None:
             rng = np.random.default_rng([self.seed, _DIRECTIONS, chain])
             directions = draw_directions(rows, self.standardised, np.flatnonzero(~held_out), rng)
             sums = np.empty((len(directions), len(rows.labels)))
-            project(rows.columns, directions, self.standardised.mean, sums)
+            project(rows.columns, directions, self.mean, sums)
             numeric = np.zeros(len(sums), bool)
             binned = bin_columns(
                 sums, numeric, rows.labels, rows.weights, self.max_bins, len(rows.columns)
@@ -62,7 +63,7 @@ class Plan:
         draws = sample_chain(
             data, self.model, self.proposal, self.schedule, int(seed), held_out, report
         )
-        return Result(draws, directions)
+        return draws, directions
 
 
 def draw_folds(rows: Rows, n_chains: int, seed: int) -> np.ndarray | None:
