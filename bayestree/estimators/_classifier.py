@@ -26,11 +26,11 @@ class BayesianTreeClassifier(ClassifierMixin, TreeModel):
     tree_prior : {"uniform_shape", "uniform_size", "depth"}, default "uniform_shape"
         Equal weight for every shape, equal weight for every number of splits, or the prior of
         Chipman, George and McCulloch.
-    alpha : float, default 0.15
+    alpha : float, default 0.1
         The Dirichlet prior's pseudo-count for each class in a leaf.
     shrinkage : float, default 0.5
         A node predicts with this many pseudo-counts of its parent's prediction; with 0, `alpha`.
-    min_samples_leaf : float, default 1
+    min_samples_leaf : float, default 2
         The least weight in a leaf.
     max_splits : int, optional
         The most splits in a tree.

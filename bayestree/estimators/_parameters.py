@@ -56,9 +56,9 @@ class Parameters:
     n_draws: int | None = None
     thin: int | None = None
     tree_prior: str = "uniform_shape"
-    alpha: float = 0.15
+    alpha: float = 0.1
     shrinkage: float = 0.5
-    min_samples_leaf: float = 1
+    min_samples_leaf: float = 2
     max_splits: int | None = None
     oblique: bool = False
     calibrate: bool = True
