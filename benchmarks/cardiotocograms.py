@@ -5,12 +5,11 @@ Run: BAYESTREE_DATA=FOLDER python benchmarks/cardiotocograms.py
 The data are from Ayres-de-Campos et al. 2000, in the UCI Machine Learning Repository.
 """
 
-import os
 import sys
 from itertools import product
-from pathlib import Path
 
 import pandas as pd
+from shared import data_folder
 
 from bayestree.evaluation import compare, oob_importance
 
@@ -41,9 +40,7 @@ def cells(result):
 
 
 def main():
-    if "BAYESTREE_DATA" not in os.environ:
-        sys.exit("Set BAYESTREE_DATA to the folder that holds ctg/.")
-    X, y, recordings = read(Path(os.environ["BAYESTREE_DATA"], "ctg"))
+    X, y, recordings = read(data_folder() / "ctg")
     print(
         "| split by | features | Arif | accuracy, trees | accuracy, forest | log loss, trees "
         f"| log loss, forest | P(trees more accurate) |\n|{' --- |' * 8}"

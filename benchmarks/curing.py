@@ -7,14 +7,12 @@ Iyer et al. 2024 (eBioMedicine 102:105061), Nash et al. 1994 (UCI) and Ayres-de-
 2000 (UCI).
 """
 
-import os
-import sys
 import warnings
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from shared import data_folder, print_table
 from sklearn.base import clone
 from sklearn.model_selection import train_test_split
 
@@ -91,19 +89,11 @@ def measure(model, X, y, noisy):
     return cells, [arrows(error, 3), arrows(covered, 1)]
 
 
-def show(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(row)} |")
-    print()
-
-
 def main():
-    if "BAYESTREE_DATA" not in os.environ:
-        sys.exit("Set BAYESTREE_DATA to the folder of real data.")
     # The tables show when nothing is discarded, or accuracy leaves its band.
     warnings.simplefilter("ignore", BayestreeWarning)
     rows, age_rows = [], []
-    for name, kind, X, y in tables(Path(os.environ["BAYESTREE_DATA"])):
+    for name, kind, X, y in tables(data_folder()):
         noise = pd.DataFrame(np.random.default_rng(0).normal(size=(len(X), 20))).add_prefix("noise")
         for noisy, oblique in product((True, False), (False, True)):
             model = kind(oblique=oblique, random_state=0)
@@ -111,8 +101,8 @@ def main():
             labels = name + " + noise" * noisy, "oblique" if oblique else "default"
             rows.append([*labels, *cells])
             age_rows += [[*labels, *ages]] if ages else []
-    show(HEADER, rows)
-    show(("table", "model", "error", "covered by 90% intervals, %"), age_rows)
+    print_table(HEADER, rows)
+    print_table(("table", "model", "error", "covered by 90% intervals, %"), age_rows)
 
 
 if __name__ == "__main__":

@@ -6,12 +6,9 @@ The tables are those of Iyer et al. 2024 (eBioMedicine 102:105061), O'Toole et a
 (doi:10.1038/s41598-019-41227-9) and Nash et al. 1994 (UCI).
 """
 
-import os
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
+from shared import data_folder, print_table
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import GroupKFold, KFold, cross_val_predict
@@ -91,17 +88,9 @@ def verdicts(fitted, y):
         yield shares("true, oldest tenth", found[y >= y.quantile(0.9)])
 
 
-def show(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(row)} |")
-    print()
-
-
 def main():
-    if "BAYESTREE_DATA" not in os.environ:
-        sys.exit("Set BAYESTREE_DATA to the folder of real data.")
     rows, flags = [], []
-    for name, X, y, groups in tables(Path(os.environ["BAYESTREE_DATA"])):
+    for name, X, y, groups in tables(data_folder()):
         splitter = (KFold if groups is None else GroupKFold)(5, shuffle=True, random_state=0)
         folds = list(splitter.split(X, y, groups))
         forest = forest_error(X, y, folds)
@@ -113,8 +102,8 @@ def main():
         for label, error in (("forest", forest), ("median age", blind)):
             rows.append([name, label, f"{error:.3f}", f"{error / forest:.3f}", *[""] * 4])
     header = ["table", "model", "error", "÷ forest's", "exact / ±1 / ±2, %", "covered, %"]
-    show([*header, "by third, %", "width"], rows)
-    show(["stated age", "cases", *(f"{verdict}, %" for verdict in VERDICTS)], flags)
+    print_table([*header, "by third, %", "width"], rows)
+    print_table(["stated age", "cases", *(f"{verdict}, %" for verdict in VERDICTS)], flags)
 
 
 if __name__ == "__main__":

@@ -10,15 +10,15 @@ from shared import TABLES, load, print_table
 from bayestree import BayesianTreeClassifier
 
 RUNS = {"n_chains": 4, "n_draws": 500, "calibrate": False, "random_state": 0}
-N_TEMPERATURES = 5
+N_TEMPERATURES = 6
 
 
 def mixing(X, y, **settings):
     """Return the model, and figures for each held-out row's most probable class."""
     held_out = np.random.default_rng(0).permutation(len(X)) < len(X) // 5
-    start = time.perf_counter()
+    start = time.process_time()
     model = BayesianTreeClassifier(**RUNS, **settings).fit(X[~held_out], y[~held_out])
-    elapsed = time.perf_counter() - start
+    elapsed = time.process_time() - start
     draws = model.predict_draws(X[held_out][:200]).to_numpy()
     best = draws[:, np.arange(draws.shape[1]), draws.mean(axis=0).argmax(axis=1)]
     traces = xr.Dataset({"p": (("chain", "draw", "row"), best.reshape(4, -1, best.shape[1]))})
@@ -38,5 +38,5 @@ def row(name):
 
 
 def main():
-    header = ["table", "plain R-hat", "plain ESS/s", "tempered R-hat", "tempered ESS/s", "time"]
+    header = ["table", "plain R-hat", "plain ESS/s", "tempered R-hat", "tempered ESS/s", "CPU time"]
     print_table(header, map(row, TABLES))

@@ -6,13 +6,10 @@ The marks are from Stevenson et al. 2019, Scientific Data 6:190039, and the radi
 from LIDC-IDRI, Armato et al. 2011.
 """
 
-import os
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy.io import loadmat
+from shared import data_folder
 
 from bayestree.bayes import RaterModel
 from bayestree.evaluation import agreement, compare
@@ -51,10 +48,8 @@ def nodules(folder):
 
 
 def main():
-    if "BAYESTREE_DATA" not in os.environ:
-        sys.exit("Set BAYESTREE_DATA to the folder that holds helsinki/ and tables/.")
-    helsinki(Path(os.environ["BAYESTREE_DATA"]))
-    nodules(Path(os.environ["BAYESTREE_DATA"]))
+    helsinki(data_folder())
+    nodules(data_folder())
 
 
 if __name__ == "__main__":

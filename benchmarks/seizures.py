@@ -5,13 +5,10 @@ Run: BAYESTREE_DATA=FOLDER python benchmarks/seizures.py
 The clips and the three experts' labels are from Stevenson et al. 2019, Scientific Data 6:190039.
 """
 
-import os
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy.io import loadmat
+from shared import data_folder
 
 from bayestree.eeg import BOOKKEEPING_COLUMNS, hjorth_features, join_labels
 from bayestree.evaluation import compare
@@ -49,9 +46,7 @@ def labelled_windows(folder):
 
 
 def main():
-    if "BAYESTREE_DATA" not in os.environ:
-        sys.exit("Set BAYESTREE_DATA to the folder that holds helsinki/.")
-    X, y, infants = labelled_windows(Path(os.environ["BAYESTREE_DATA"], "helsinki"))
+    X, y, infants = labelled_windows(data_folder() / "helsinki")
     result = compare(X, y, MODELS, groups=infants, n_folds=5, n_repeats=5)
     summary = result.summary()
     print(f"| model | {' | '.join(METRICS.values())} |\n|{' --- |' * (len(METRICS) + 1)}")

@@ -1,4 +1,4 @@
-"""What the benchmarks of the trees share: the six real tables, a clock and a Markdown table."""
+"""What the benchmarks share: the real tables, a clock and a Markdown table."""
 
 import os
 import statistics
@@ -11,10 +11,14 @@ import pandas as pd
 TABLES = ("EEG age deciles", "CTG", "abalone", "vehicle", "heart", "hypothyroid")
 
 
-def read(path):
+def data_folder():
     if "BAYESTREE_DATA" not in os.environ:
         sys.exit("Set BAYESTREE_DATA to the folder of real data; docs/benchmarks.md lists it.")
-    return pd.read_csv(Path(os.environ["BAYESTREE_DATA"], path), na_values="?")
+    return Path(os.environ["BAYESTREE_DATA"])
+
+
+def read(path):
+    return pd.read_csv(data_folder() / path, na_values="?")
 
 
 def load(name):

@@ -91,12 +91,12 @@ def _schedule(parameters: Parameters, n_rows: int) -> Schedule:
     # On a tiny table, long chains all find the same few trees, and their pool is too sure.
     n_steps = int(np.interp(n_rows, [100, 600, 4000, 20_000], [1000, 6000, 6000, 30_000]))
     if parameters.oblique:
-        n_steps = n_steps * 3 // 2
+        n_steps *= 3
     # Trees grow with the table, and a chain's draws then differ less, so fewer are worth keeping.
     n_draws, burn_share = min(max(60_000 // n_rows, 1), 10), 2
     if parameters.n_temperatures > 1:
         # Tempering is for chains that should mix, so the fewer they are, the longer they run.
-        n_steps = max(n_steps, 8_000_000 // int(parameters.n_chains))
+        n_steps = max(n_steps, 16_000_000 // int(parameters.n_chains))
         n_draws, burn_share = n_draws * max(1, 100 // int(parameters.n_chains)), 5
     n_draws = n_draws if parameters.n_draws is None else int(parameters.n_draws)
     n_burn = n_steps // burn_share

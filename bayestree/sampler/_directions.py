@@ -7,9 +7,9 @@ import numpy as np
 from bayestree._jit import kernel
 from bayestree.sampler._rows import Rows
 
-_GLOBAL_SETS = 3
+_GLOBAL_SETS = 2
 _PER_SET = 4
-_LOCAL_SETS = 2
+_LOCAL_SETS = 3
 _FEATURE_SHARE = 0.7
 _RIDGE = 0.1  # times features / rows, as a share of each feature's variance within classes
 _MOST_FEATURES = 100
