@@ -91,7 +91,8 @@ def _schedule(parameters: Parameters, n_rows: int) -> Schedule:
     # On a tiny table, long chains all find the same few trees, and their pool is too sure.
     n_steps = int(np.interp(n_rows, [100, 600, 4000, 20_000], [1000, 6000, 6000, 30_000]))
     if parameters.oblique:
-        n_steps *= 3
+        # More variables repay longer chains, as far as the rows make a step cheap enough.
+        n_steps = int(n_steps * np.interp(n_rows, [1500, 3000], [3, 1.5]))
     # Trees grow with the table, and a chain's draws then differ less, so fewer are worth keeping.
     n_draws, burn_share = min(max(60_000 // n_rows, 1), 10), 2
     if parameters.n_temperatures > 1:
