@@ -1,0 +1,48 @@
+"""Model files that a release wrote, fitted on simulated infants. Never regenerate them.
+
+The table beside them holds some cases, and what that release said of them.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from bayestree import load
+
+FOLDER = Path(__file__).parent / "released"
+CASES = pd.read_csv(FOLDER / "version-1-cases.csv")
+
+
+def test_a_classifier_of_version_1_predicts_as_it_did():
+    model = load(FOLDER / "version-1-classifier.nc")
+    assert model.classes_.tolist() == ["early", "late", "middle"]
+    assert model.oblique and model.class_weight == {"early": 1.5}
+    np.testing.assert_allclose(model.predict_proba(CASES), CASES[model.classes_], rtol=1e-9)
+
+
+def test_a_cured_maturity_model_of_version_1_assesses_as_it_did():
+    model = load(FOLDER / "version-1-maturity.nc")
+    columns = ["estimate", "lower", "upper", "centile", "p_exceeds", "verdict"]
+    assessed = model.assess(CASES, CASES["stated_age"])
+    pd.testing.assert_frame_equal(assessed[columns], CASES[columns], check_dtype=False, rtol=1e-6)
+    assert len(model.weak_features_) == model.curing_.query("chosen")["weak_features"].item() > 0
+
+
+@pytest.mark.parametrize("kind", ["classifier", "maturity"])
+def test_a_model_of_version_1_opens_whole(kind, tmp_path):
+    path = FOLDER / f"version-1-{kind}.nc"
+    stored, model = xr.load_datatree(path), load(path)
+    assert stored.attrs["format_version"] == 1
+    for name, group in stored.children.items():
+        xr.testing.assert_equal(model.posterior_[name].to_dataset(), group.to_dataset())
+
+    assert model.rules().predict_proba(CASES).shape == (len(CASES), len(model.classes_))
+    assert model.importance().index[0] in ("theta", "bursts")
+    assert 0 < model.diagnostics().monte_carlo_error < 0.5
+    assert model.to_arviz()["posterior"].sizes["chain"] == 8
+    model.save(tmp_path / "again.nc")
+    again = load(tmp_path / "again.nc")
+    np.testing.assert_array_equal(again.predict_proba(CASES), model.predict_proba(CASES))
