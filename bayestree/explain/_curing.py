@@ -11,8 +11,9 @@ import pandas as pd
 from bayestree._errors import BayestreeError, warn
 from bayestree._parallel import progress
 from bayestree.explain._curing_record import FEWEST_TREES, MOST_LOSS, Curing, round_to
-from bayestree.explain._holdout import N_FOLDS, Labelled, deal, look_seen
+from bayestree.explain._holdout import N_FOLDS, Labelled, deal
 from bayestree.explain._scores import MEASURES, score_rows, summarise
+from bayestree.explain._seen import find_training_rows
 from bayestree.explain._weak import Ranking, uncured
 from bayestree.posterior._posterior import Posterior
 from bayestree.posterior._trees import BLOCK_ROWS
@@ -47,7 +48,8 @@ def cure(
     ranking = Ranking(uncured(posterior))
     steps = _steps(ranking, threshold)
     if held_out is None:
-        held_out = not (refit or look_seen(ranking.posterior, rows))
+        seen = find_training_rows(ranking.posterior, rows.columns, rows.labels, rows.weights)
+        held_out = not (refit or seen)
     seed = posterior.settings["sampler"]["seed"]
     places = deal(rows, seed)
     folds: list[_Fold] = []

@@ -62,9 +62,11 @@ def outcome(posterior: Posterior, node: int) -> Outcome:
     counts, predicted = posterior.trees.nodes.counts, posterior.node_probabilities[node]
     best, widths = int(predicted.argmax()), tolerances(posterior)
     sets = np.array([*np.eye(len(predicted)), *(_window(posterior, best, w) for w in widths)])
-    concentration = counts[node] + posterior.settings["sampler"]["alpha"]
-    estimates = _estimates(sets, np.minimum(sets @ predicted, 1.0), concentration)
+    alpha, shrinkage = (posterior.settings["sampler"][name] for name in ("alpha", "shrinkage"))
+    shrunk = shrinkage > 0 and node not in posterior.trees.starts
     support = float(counts[node].sum())
+    total = support + (shrinkage if shrunk else alpha * len(predicted))
+    estimates = _estimates(sets, predicted, total, alpha)
     return Outcome(
         support,
         support / max(float(counts[0].sum()), 1e-300),
@@ -75,13 +77,20 @@ def outcome(posterior: Posterior, node: int) -> Outcome:
 
 
 def _estimates(
-    sets: np.ndarray, predicted: np.ndarray, concentration: np.ndarray
+    sets: np.ndarray, predicted: np.ndarray, total: float, alpha: float
 ) -> list[Estimate]:
-    """The probability of a set of classes under a Dirichlet has a beta distribution."""
-    inside, outside = sets @ concentration, (1 - sets) @ concentration
+    """The probability of a set of classes under a Dirichlet has a beta distribution.
+
+    This Dirichlet has the mean `predicted`, and is worth `total` rows.
+    """
+    certain = np.isclose(sets, 1).all(axis=1)
+    mean = np.where(certain, 1.0, np.minimum(sets @ predicted, 1.0))
+    # Shrinkage leaves next to nothing for a class that the parent lacks too, which would make a
+    # few rows look like proof. So each side counts for `alpha` at least, as without shrinkage.
+    inside, outside = np.maximum(total * np.array([mean, 1 - mean]), alpha)
     tails = np.array([[1 - COVERAGE], [1 + COVERAGE]]) / 2
-    low, high = np.where(outside > 0, betaincinv(inside, outside, tails), 1.0)
-    predicted = np.where(outside > 0, predicted, 1.0)
-    # Shrinkage and calibration can move a prediction out of the interval that the counts give.
-    columns = predicted, np.minimum(low, predicted), np.maximum(high, predicted)
-    return [Estimate(*row) for row in np.column_stack(columns).tolist()]
+    low, high = betaincinv(inside, outside, tails)
+    # With next to nothing on one side, the interval runs to that end.
+    low, high = np.where(low < mean, low, 0.0), np.where(high > mean, high, 1.0)
+    low[certain] = 1.0
+    return [Estimate(*row) for row in np.column_stack([mean, low, high]).tolist()]

@@ -7,8 +7,10 @@ import pandas as pd
 
 from bayestree._errors import BayestreeError
 from bayestree.estimators._age_inputs import stated_ages
-from bayestree.plots._models import is_maturity
-from bayestree.plots._report_seen import training_rows
+from bayestree.estimators._age_range import training_notes
+from bayestree.explain._seen import find_training_rows
+from bayestree.explain._weak import uncured
+from bayestree.plots._models import is_maturity, posterior_of
 from bayestree.posterior._schema import as_table, quoted
 
 
@@ -50,7 +52,7 @@ def read_rows(model: Any, X: Any, y: Any, stated_age: Any, ids: Any) -> Rows | N
     stated = truth if is_maturity(model) else np.full(n_rows, np.nan)
     if stated_age is not None:
         stated = stated_ages(stated_age, n_rows)
-    seen = training_rows(model, columns, truth)
+    seen = _training_rows(model, columns, truth)
     return Rows(frame, _names(frame, ids), truth, stated, seen, [*filter(None, [seen]), *cautions])
 
 
@@ -62,6 +64,21 @@ def counted(number: int, noun: str) -> str:
 def fit_in_a_row(names: list[str]) -> bool:
     """Whether a printed table has room for a column under each of these names."""
     return sum(max(len(name), 8) for name in names) <= 48
+
+
+def _training_rows(model: Any, columns: np.ndarray, truth: np.ndarray) -> str:
+    """Return a warning about the training rows among the cases, or "" if none is found."""
+    posterior, n_rows = posterior_of(model), columns.shape[1]
+    if is_maturity(model):
+        n_seen = (training_notes(posterior.tree["ranges"].to_dataset(), columns) != "").sum()
+        share = f"{n_seen:,} of the {n_rows:,} cases" if n_rows > 1 else "this case"
+        return (
+            f"The model was fitted on {share}. Training rows look more consistent with their "
+            "stated ages than new cases do, and their estimates look more accurate."
+        ) * bool(n_seen)
+    finding = find_training_rows(uncured(posterior), columns, truth)
+    effect = "Predictions for training rows look surer and more accurate than for new cases."
+    return f"These cases {finding}. {effect}" if finding else ""
 
 
 def _one_a_row(values: Any, n_rows: int, name: str) -> np.ndarray:

@@ -148,7 +148,8 @@ def fits(monkeypatch):
 def test_training_rows_are_recognised_and_never_flatter_the_model(rows, class_weight, fits):
     X, y = noisy(450, 3, n_noise=12)
     y = y.sample(frac=1, random_state=0).set_axis(y.index)  # so that chance is the truth
-    model = quick(n_chains=12, max_splits=40, class_weight=class_weight).fit(X[:200], y[:200])
+    bushy = {"max_splits": 40, "min_samples_leaf": 1, "alpha": 1.0}
+    model = quick(n_chains=12, class_weight=class_weight, **bushy).fit(X[:200], y[:200])
     assert model.score(X[:200], y[:200]) > 0.6
     part = {"all": slice(200), "some": slice(120), "more": slice(300), "new": slice(200, None)}[
         rows
@@ -161,10 +162,30 @@ def test_training_rows_are_recognised_and_never_flatter_the_model(rows, class_we
     assert cured.curing_check_.accuracy["uncured"] < 0.52
 
 
+def test_new_rows_that_are_easy_to_classify_are_not_cross_validated(data_dir, fits):
+    table = pd.read_csv(data_dir / "tables" / "hypothyroid.csv", na_values="?")
+    X, y = table.iloc[:, :-1], table.iloc[:, -1]
+    model = quick(n_chains=20, n_burn=3000).fit(X[:3000], y[:3000])
+    assert "new to the model" in model.cure(X[3000:], y[3000:]).curing_summary_
+    assert not fits
+
+
+@pytest.mark.parametrize("class_weight", [None, "balanced"])
+def test_weighted_training_rows_are_recognised_in_small_trees(class_weight, fits):
+    weights = np.random.default_rng(0).uniform(0.5, 2, 300)
+    model = quick(max_splits=2, class_weight=class_weight).fit(*TRAIN, sample_weight=weights)
+    with warnings.catch_warnings(action="ignore"):
+        model.cure(*NEW)
+        assert not fits
+        model.cure(*TRAIN, sample_weight=weights)
+    assert len(fits) == 5
+
+
 def test_refitting_leaves_out_weak_features_and_folds_keep_subjects_together(fits):
     X, y = TRAIN
     model = quick(n_chains=12, max_splits=8).fit(X, y)
-    cured = model.cure(X, y, threshold=level(model, 4), refit=True, groups=X.index // 3)
+    least_used = model.feature_importances_[model.feature_importances_ > 0].min()
+    cured = model.cure(X, y, threshold=least_used, refit=True, groups=X.index // 3)
     assert list(cured.curing_check_.index) == ["uncured", "cured", "refitted"]
     assert cured.curing_check_.log_loss.nunique() == 3
     empty = [np.isnan(sample.columns).all(axis=1).sum() for sample in fits]

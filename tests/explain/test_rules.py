@@ -140,6 +140,23 @@ def test_probabilities_and_intervals_match_draws_from_each_leafs_dirichlet(plain
             np.testing.assert_allclose(found, expected, atol=0.012)
 
 
+def test_intervals_follow_the_probabilities_through_shrinkage_and_calibration():
+    X, y = awkward(300, 0)
+    model = quick(shrinkage=20.0, alpha=0.01, min_samples_leaf=20, calibrate=False).fit(X, y)
+    shared = {"calibration": {"power": 1.0, "sharing": 0.5}}
+    rules = model._adopt(model._posterior.replace(settings=shared)).rules()
+    rng = np.random.default_rng(0)
+    for number, rule in rules.to_frame().iterrows():
+        rows = X[rules.apply(X) == number]
+        draws = rng.dirichlet((len(rows) + 20) * rules.predict_proba(rows)[0], 20_000)
+        for label, chances in enumerate(draws.T):
+            low, middle, high = (rule[f"p_{label}{end}"] for end in ("_low", "", "_high"))
+            assert low < middle < high
+            # The standard error of these quantiles is at most 0.002.
+            expected = [chances.mean(), *np.quantile(chances, [0.025, 0.975])]
+            np.testing.assert_allclose([middle, low, high], expected, atol=0.008)
+
+
 def test_the_tolerant_forms_print_the_tables_figures(plain):
     rules = plain[0].rules()
     frame = rules.to_frame()
