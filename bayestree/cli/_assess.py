@@ -30,7 +30,7 @@ def command(
     key: str | None = None,
     unit: str | None = None,
     reading: TableOptions = PLAIN,
-) -> None:
+) -> int:
     """Set each case's estimated age against its stated age, and write the verdicts as CSV.
 
     Parameters
@@ -74,6 +74,7 @@ def command(
     result = fitted.assess(cases.X, ages, tolerance, coverage)
     write_csv(cases.beside(result), output)
     print(_summary(result), file=sys.stderr)
+    return cases.finish()
 
 
 def read_stated_cases(

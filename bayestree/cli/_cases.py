@@ -1,5 +1,6 @@
 """Reading the cases that a saved model is asked about."""
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,6 +10,8 @@ from bayestree.cli._table_options import TableOptions
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_BOOLEANS = {"True": True, "False": False, "1": True, "0": False}
 
 
 class Cases(NamedTuple):
@@ -29,6 +32,22 @@ class Cases(NamedTuple):
 
         names = self.identifiers.rename(columns=lambda n: f"{n}_id" if n in result else n)
         return pd.concat([names, result], axis=1)
+
+    def failures(self) -> str:
+        """Return a sentence on the recordings that could not be used, or "" if there are none."""
+        failed = list(self.table.attrs.get("failed", ()))
+        if not failed:
+            return ""
+        n_used = self.table["recording"].nunique()
+        return (
+            f"Used {n_used:,} of {n_used + len(failed):,} recordings. Failed: {', '.join(failed)}."
+        )
+
+    def finish(self) -> int:
+        """Print the `failures`, and return the command's exit status."""
+        if failures := self.failures():
+            print(failures, file=sys.stderr)
+        return int(bool(failures))
 
 
 def read_cases(
@@ -73,6 +92,24 @@ def read_cases(
         X = _by_position(table.drop(columns=asked, errors="ignore"), schema.names, path)
     shown = list(ids) or [name for name in ("recording", "start_s") if is_eeg and name in table]
     return Cases(X, match_columns(table, shown) if shown else table[[]], table)
+
+
+def target_kinds(model: Any, names: Sequence[str]) -> dict[str, Any]:
+    """Return the keywords of `read_cases` that read columns as the model's ages or classes."""
+    from sklearn.base import is_regressor
+
+    if is_regressor(model):
+        return {"ages": list(names)}
+    if model.classes_.dtype.kind in "iuf":
+        return {"numeric": list(names)}
+    return {"categories": {name: [str(label) for label in model.classes_] for name in names}}
+
+
+def as_target(model: Any, column: "pd.Series") -> "pd.Series":
+    """Return a column that was read by `target_kinds`, with booleans if the model has them."""
+    if model.classes_.dtype != bool:
+        return column
+    return column.astype(object).map(lambda text: _BOOLEANS.get(text, text))
 
 
 def _extract(model: Any, path: Path, unit: str | None, n_jobs: int | None) -> "pd.DataFrame":

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
     from bayestree.cli._cases import Cases
 
-_BOOLEANS = {"True": True, "False": False, "1": True, "0": False}
-
 
 def command(
     model: Path,
@@ -92,9 +90,7 @@ def _read(
     model: Any, path: Path, options: TableOptions, target: str | None, groups: str | None
 ) -> "tuple[Cases, pd.Series, pd.Series | None]":
     """Return the cases, their target and their subjects."""
-    from sklearn.base import is_regressor
-
-    from bayestree.cli._cases import read_cases
+    from bayestree.cli._cases import as_target, read_cases, target_kinds
     from bayestree.cli._training import _groups
     from bayestree.eeg import is_recording
 
@@ -107,16 +103,10 @@ def _read(
     if target is None:
         raise BayestreeError("The model does not know its target's name. Give --target COLUMN.")
     subject = groups or model.metadata_.get("groups")
-    kinds: dict[str, Any] = {"ages": [target]} if is_regressor(model) else {}
-    if not kinds and model.classes_.dtype.kind in "iuf":
-        kinds = {"numeric": [target]}
-    elif not kinds:
-        kinds = {"categories": {target: [str(label) for label in model.classes_]}}
+    kinds = target_kinds(model, [target])
     ids, keep = [groups] if groups else [], [subject] if subject else []
     cases = read_cases(model, path, options, ids=ids, target=target, keep=keep, **kinds)
-    y = cases.table[target]
-    if model.classes_.dtype == bool:
-        y = y.map(lambda text: _BOOLEANS.get(text, text))
+    y = as_target(model, cases.table[target])
     if subject and subject in cases.table:
         return cases, y, _groups(cases.table, subject, target, path)
     if subject:

@@ -17,7 +17,7 @@ def command(
     id: tuple[str, ...] = (),
     unit: str | None = None,
     reading: TableOptions = PLAIN,
-) -> None:
+) -> int:
     """Write each case's prediction and class probabilities as CSV.
 
     A maturity model also gives the 90% interval of the age.
@@ -53,3 +53,4 @@ def command(
         result.insert(1, "lower", lower)
         result.insert(2, "upper", upper)
     write_csv(cases.beside(result), output)
+    return cases.finish()

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from bayestree._errors import BayestreeError
 from bayestree.cli._assess import read_stated_cases
-from bayestree.cli._cases import Cases, read_cases
+from bayestree.cli._cases import Cases, as_target, read_cases, target_kinds
 from bayestree.cli._table_options import PLAIN, TableOptions
 
 
@@ -29,7 +29,7 @@ def command(
     title: str | None = None,
     note: str | None = None,
     reading: TableOptions = PLAIN,
-) -> None:
+) -> int:
     """Write one HTML page on a model and its cases, to read in a browser or print.
 
     Parameters
@@ -84,8 +84,10 @@ def command(
         else:
             cases, found["y"] = _read(fitted, table, reading, target, id, unit)
         found |= {"X": cases.X, "ids": _names(cases)}
+        note = " ".join(filter(None, [note, cases.failures()])) or None
     write_report(fitted, output, tolerance=tolerance, title=title, note=note, **found)
     print(f"Wrote {output}.", file=sys.stderr)
+    return 0 if table is None else cases.finish()
 
 
 def _refuse(options: dict[str, Any], reason: str) -> None:
@@ -103,16 +105,10 @@ def _read(
     unit: str | None,
 ) -> tuple[Cases, Any]:
     """Return the cases, and their target if they have it. Rows that lack it are cases too."""
-    from sklearn.base import is_regressor
-
     name = target or model.metadata_.get("target")
     if name is None:
         return read_cases(model, path, options, ids=ids, unit=unit), None
-    kinds: dict[str, Any] = {"categories": {name: [str(label) for label in model.classes_]}}
-    if is_regressor(model):
-        kinds = {"ages": [name]}
-    elif model.classes_.dtype.kind in "iuf":
-        kinds = {"numeric": [name]}
+    kinds = target_kinds(model, [name])
     if target and not hasattr(model, "feature_names_in_"):
         kinds["target"] = target  # so that it is not counted among features that go by position
     cases = read_cases(model, path, options, ids=ids, unit=unit, keep=[name], **kinds)
@@ -120,10 +116,7 @@ def _read(
         if target:
             raise BayestreeError(f"{path} has no column {target!r}, which --target names.")
         return cases, None
-    y = cases.table[name]
-    if model.classes_.dtype == bool:
-        y = y.astype(object).map(lambda text: {"True": True, "False": False}.get(text, text))
-    return cases, y
+    return cases, as_target(model, cases.table[name])
 
 
 def _names(cases: Cases) -> Any:

@@ -21,7 +21,7 @@ def command(
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
     unit: str | None = None,
     reading: TableOptions = PLAIN,
-) -> None:
+) -> int:
     """Print the most probable tree as rules, and the short rules that recur in other trees.
 
     Parameters
@@ -52,7 +52,8 @@ def command(
 
     check_output(output, model, table)
     fitted = load(model)
-    rules = fitted.rules(None if table is None else read_cases(fitted, table, reading, unit=unit).X)
+    cases = None if table is None else read_cases(fitted, table, reading, unit=unit)
+    rules = fitted.rules(None if cases is None else cases.X)
     if format == "text":
         _write(rules.to_text(within=within, digits=digits, recurring=recurring), output)
     elif format == "json":
@@ -65,6 +66,7 @@ def command(
         write_csv(rules.recurring(recurring, digits=digits).reset_index(), output)
     if table is not None and format not in ("text", "json"):
         print(agreement_in_words(rules.agreement_, within > 0), file=sys.stderr)
+    return 0 if cases is None else cases.finish()
 
 
 def _write(text: str, path: Path | None) -> None:

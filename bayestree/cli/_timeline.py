@@ -55,7 +55,7 @@ def command(
 
     from bayestree import load
     from bayestree._files import check_output
-    from bayestree.cli._cases import read_cases
+    from bayestree.cli._cases import as_target, read_cases
     from bayestree.eeg import aeeg_trace
     from bayestree.plots._aeeg import plot_aeeg
     from bayestree.plots._style import literal, save_figure
@@ -88,14 +88,14 @@ def command(
             fitted.predict_proba(cases.X.loc[rows.index]),
             fitted.classes_,
             ax,
-            ratings={rater: rows[rater] for rater in names if rater in rows},
+            ratings={rater: as_target(fitted, rows[rater]) for rater in names if rater in rows},
             epoch_s=epoch or _spacing(rows["start_s"]),
             smooth_minutes=smooth,
         )
         ax.set_title(literal(name), loc="left", fontsize="medium")
     save_figure(figure, output)
     print(f"Saved {output}.")
-    return int(bool(cases.table.attrs.get("failed")))
+    return cases.finish()
 
 
 def _model_epoch(fitted: Any) -> float | None:

@@ -34,6 +34,7 @@ def read_training(
 ) -> Training:
     """Read `table` and split it; with `age`, the target must hold ages."""
     from bayestree.eeg import BOOKKEEPING_COLUMNS
+    from bayestree.tables._names import split_lists
 
     grouping = [] if groups is None else [groups]
     frame = options.read(
@@ -53,7 +54,13 @@ def read_training(
     X = frame.drop(columns=not_features, errors="ignore")
     if X.columns.empty:
         raise BayestreeError(f"{table} has no columns left to predict {target!r} from.")
-    return Training(X, frame[target], group_labels, metadata)
+    # The user has said that these are labels, so the model need not suspect them of being numbers.
+    labels = split_lists(options.text or (), list(X))
+    X = X.astype({name: "category" for name in labels if name in X})
+    y = frame[target]
+    # As pandas writes booleans. Other spellings, such as TRUE, come back as they were typed.
+    y = y == "True" if set(y) == {"True", "False"} else y
+    return Training(X, y, group_labels, metadata)
 
 
 def _groups(frame: "pd.DataFrame", name: str, target: str, table: Path) -> "pd.Series":

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestree._errors import BayestreeError
+from bayestree._errors import BayestreeError, warn
 from bayestree.estimators._inputs import Sample, per_row
 from bayestree.sampler._rows import distinct_rows
 from bayestree.tables._numbers import read_age
@@ -51,6 +51,17 @@ def stated_ages(values: Any, n_rows: int) -> np.ndarray:
     if array.shape not in ((n_rows,), (n_rows, 1)):
         raise BayestreeError(f"stated_age has shape {array.shape}, but X has {n_rows} rows.")
     return as_ages(array.ravel(), "stated_age")
+
+
+def warn_if_reordered(X: Any, ages: Any) -> None:
+    """Ages go by position, which surprises those who expect pandas to align them."""
+    if not (isinstance(X, pd.DataFrame) and isinstance(ages, pd.Series)):
+        return
+    if not ages.index.equals(X.index) and set(ages.index) == set(X.index):
+        warn(
+            "stated_age has the index of X in another order, but goes by position. To match by "
+            "index, give stated_age.loc[X.index]."
+        )
 
 
 def age_sample(sample: Sample) -> Sample:

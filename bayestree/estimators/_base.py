@@ -16,7 +16,13 @@ from bayestree._errors import BayestreeError
 from bayestree._files import PathLike
 from bayestree.estimators._curing import fit_like, labelled
 from bayestree.estimators._fitting import fit_posterior
-from bayestree.estimators._inputs import FEATURE_SETTINGS, Sample, feature_settings, per_row
+from bayestree.estimators._inputs import (
+    FEATURE_SETTINGS,
+    Sample,
+    feature_settings,
+    per_row,
+    warn_of_empty_rows,
+)
 from bayestree.estimators._parameters import PUBLISHED, Parameters, to_json
 from bayestree.explain import Rules
 from bayestree.explain._curing import cure
@@ -92,7 +98,9 @@ class TreeModel(Parameters, BaseEstimator):
                 f"These EEG features were computed with the settings {given!r}, but the model was "
                 f"fitted with {trained!r}. Compute them again with the model's settings."
             )
-        return schema.encode(X, type(self).__name__)
+        columns = schema.encode(X, type(self).__name__)
+        warn_of_empty_rows(X, columns)
+        return columns
 
     def _labels(self, y: Any, n_rows: int) -> np.ndarray:
         """Return the positions in `classes_` of target values."""

@@ -17,6 +17,7 @@ FEATURE_SETTINGS = "feature_settings"
 
 _ENOUGH_ROWS = 20
 _AGE_HINT = "For ages or another continuous target, use MaturityModel (--age on the command line)."
+_WEEKS_AND_DAYS = re.compile(r"[2-5]\d ?\+ ?[0-6]")
 _LIKE_AN_ID = re.compile(r"(^|[\W_])(id|ID|Id|mrn|MRN)($|[\W_])|[a-z](ID|Id)$")
 
 
@@ -91,6 +92,17 @@ def feature_settings(X: Any) -> str | None:
     return str(distinct[0])
 
 
+def warn_of_empty_rows(X: Any, columns: np.ndarray) -> None:
+    """Name the new rows that have no feature at all: by their index or, in an array, position."""
+    empty = np.flatnonzero(np.isnan(columns[0]))
+    empty = empty[np.isnan(columns[:, empty]).all(axis=0)]
+    if len(empty):
+        names = X.index[empty] if isinstance(X, pd.DataFrame) else empty
+        rows = quoted(names, "row")
+        rows = rows.replace("'", "") if names.dtype.kind in "iu" else rows
+        warn(f"Every feature is missing in {rows}, so the result there says nothing of the case.")
+
+
 def encode_labels(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted classes, and each row's position among them."""
     kind = pd.api.types.infer_dtype(y)
@@ -112,6 +124,8 @@ def encode_labels(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         )
     if len(classes) > max(_ENOUGH_ROWS, len(y) / 3):
         warn(f"The target has {len(classes)} classes in {len(y)} rows. {_AGE_HINT}")
+    elif sum(bool(_WEEKS_AND_DAYS.fullmatch(str(label))) for label in classes) > len(classes) / 2:
+        warn(f"The labels look like weeks and days, but are used as unrelated classes. {_AGE_HINT}")
     return classes, labels
 
 

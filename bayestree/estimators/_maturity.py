@@ -14,7 +14,7 @@ from bayestree._files import PathLike, check_writable
 from bayestree.bayes._growth import GrowthChart, sample_growth_chart, warn_if_unconverged
 from bayestree.estimators._age_errors import Errors, cross_validate
 from bayestree.estimators._age_groups import AgeGroups, check_age_groups, form_groups
-from bayestree.estimators._age_inputs import age_sample, known_ages, stated_ages
+from bayestree.estimators._age_inputs import age_sample, known_ages, stated_ages, warn_if_reordered
 from bayestree.estimators._age_range import feature_ranges, validate_ranges
 from bayestree.estimators._age_sampling import check_likelihood_power, fit_with_power
 from bayestree.estimators._age_scores import match_scores, spread_table
@@ -180,6 +180,7 @@ class MaturityModel(RegressorMixin, TreeModel):
             raise BayestreeError(f"tolerance must be a number of at least 0; got {tolerance!r}.")
         posterior, columns = self._fitted(), self._columns(X)
         stated = stated_ages(stated_age, columns.shape[1])
+        warn_if_reordered(X, stated_age)
         assessor = Assessor(
             posterior, self._errors, self.growth_chart(), self._age_range(), tolerance, coverage
         )

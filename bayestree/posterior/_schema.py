@@ -98,7 +98,9 @@ def as_table(X: Any) -> Table:
         return check_array(X, dtype=np.float64, ensure_all_finite=False)
     if 0 in X.shape:
         raise BayestreeError(f"X has {X.shape[0]} rows and {X.shape[1]} columns: it is empty.")
-    return X
+    # One name such as 50 among words must not make all the columns go by position.
+    mixed = {isinstance(name, str) for name in X.columns} == {True, False}
+    return X.rename(columns=str) if mixed else X
 
 
 def quoted(items: Iterable[object], noun: str, most: int = 5) -> str:

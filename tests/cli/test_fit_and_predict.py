@@ -1,4 +1,5 @@
 import io
+import json
 import signal
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayestree import load
+from bayestree import BayestreeWarning, load
 from tests.estimators.simulated import quick, table
 
 X, Y = table()
@@ -27,7 +28,7 @@ def fitted(cli, tmp_path, monkeypatch):
 
 
 def probabilities(text):
-    return pd.read_csv(io.StringIO(text), float_precision="round_trip").filter(like="p_")
+    return pd.read_csv(io.StringIO(text), dtype=str).filter(like="p_").map(float)
 
 
 def test_a_new_process_predicts_what_the_model_does(fitted):
@@ -52,6 +53,57 @@ def test_an_unseen_category_gives_a_warning(cli, fitted):
     result = cli("predict", "model.nc", "new.csv")
     assert result.status == 0
     assert "warning: Column 'ward' has the value 'west'" in result.err
+
+
+def test_a_row_without_features_is_named(cli, fitted):
+    with open("new.csv", "w") as file:
+        file.write("power,noise,gaps,ward\n-,-,-,-\n1,0,,north\n2,1,1,east\n")
+    result = cli("predict", "model.nc", "new.csv")
+    assert "Every feature is missing in row 2," in result.err
+    assert len(probabilities(result.out)) == 3
+    blank = X[:3].set_axis(["a", "b", "c"]).reindex(["a", "x", "c", "y"])
+    with pytest.warns(BayestreeWarning, match="missing in rows 'x', 'y',"):
+        fitted.predict(blank)
+
+
+def test_boolean_labels_stay_booleans(cli, fitted):
+    X.assign(ill=Y > 0).to_csv("ill.csv", index=False)
+    assert (
+        cli(*["fit", "ill.csv", "--target", "ill", "--param", "n_chains=4", "-o", "ill.nc"]).status
+        == 0
+    )
+    model = load("ill.nc")
+    assert (model.classes_.tolist(), model.metadata_["target"]) == ([False, True], "ill")
+    assert model.score(X, Y > 0) > 0.8
+    for option, positive in (("", True), ("--positive False", False)):
+        result = cli(*f"compare ill.csv --target ill --models cart --jobs 1 {option}".split())
+        assert f"positive class: {positive}" in result.out
+
+
+def test_weeks_and_days_as_classes_get_a_pointer_to_age(cli, fitted):
+    X.assign(pma=np.array(["36+2", "38+0", "40+6"])[Y]).to_csv("pma.csv", index=False)
+    assert (
+        "--age"
+        in cli(*["fit", "pma.csv", "--target", "pma", "--param", "n_chains=4", "-o", "pma.nc"]).err
+    )
+
+
+def test_a_number_among_the_names_does_not_stop_matching_by_name():
+    named = X.rename(columns={"noise": 50})
+    model = quick().fit(named, Y)
+    assert list(model.feature_names_in_) == ["power", "50", "gaps", "ward"]
+    swapped = named[[50, "power", "gaps", "ward"]]
+    np.testing.assert_array_equal(model.predict_proba(swapped), model.predict_proba(named))
+
+
+@pytest.mark.parametrize("last", ["7", "7b"])
+def test_codes_given_as_text_are_categories_without_complaint(cli, fitted, last):
+    codes = [*(str(row % 12) for row in range(len(Y) - 1)), last]
+    X.assign(bed=codes, grade=Y).to_csv("beds.csv", index=False)
+    line = "fit beds.csv --target grade --text bed --param n_chains=4 -o beds.nc"
+    result = cli(*line.split())
+    assert (result.status, result.err) == (0, "")
+    assert set(json.loads(load("beds.nc").rules().to_json())["categories"]["bed"]) == set(codes)
 
 
 def test_a_model_fitted_on_an_array_takes_columns_in_order(cli, fitted):

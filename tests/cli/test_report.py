@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from bayestree import BayesianTreeClassifier, plots
+from bayestree import BayesianTreeClassifier, MaturityModel, plots
 from bayestree.eeg import maturity_features, simulate_age_study
 from tests.plots.browser import open_page
 from tests.plots.models import QUICK, classifier, graded, infants, maturity
@@ -116,3 +116,32 @@ def test_a_mistake_gets_one_message(cli, folder, monkeypatch, arguments, message
     assert result.status == 1
     assert message in result.err
     assert not (folder / "r.html").exists()
+
+
+@pytest.fixture(scope="module")
+def spoilt(tmp_path_factory):
+    """A maturity model of EEG features, and a folder of two recordings and a broken file."""
+    folder = tmp_path_factory.mktemp("spoilt")
+    simulate_age_study(folder / "edf", 2, seconds=60, random_state=0)
+    features = maturity_features(folder / "edf", n_jobs=1)
+    names = features.select_dtypes(float).columns.drop("rejected_share")
+    X = features.iloc[np.arange(24) % 2].reset_index(drop=True)
+    X[names] *= np.random.default_rng(0).uniform(0.9, 1.1, (24, len(names)))
+    MaturityModel(**QUICK).fit(X, 36 + X.index % 4).save(folder / "m.nc")
+    (folder / "edf" / "broken.edf").write_bytes(b"not a recording")
+    return folder
+
+
+@pytest.mark.parametrize("command", ["predict", "assess --stated-age 38", "rules", "report"])
+def test_one_bad_recording_fails_the_command_but_not_the_others(cli, spoilt, monkeypatch, command):
+    def write_report(model, path, *, ids, note, **_):
+        path.write_text("\n".join([*np.ravel(ids), note]))
+
+    monkeypatch.setitem(vars(plots), "write_report", write_report)
+    name, *options = command.split()
+    result = cli(name, spoilt / "m.nc", spoilt / "edf", *options, "-o", spoilt / name)
+    summary = "Used 2 of 3 recordings. Failed: broken.edf."
+    assert (result.status, result.err.splitlines()[-1]) == (1, summary)
+    written = (spoilt / name).read_text()
+    assert "of 2 rows" in written if name == "rules" else written.count("simulated_") == 2
+    assert (summary in written) == (name == "report")

@@ -104,6 +104,7 @@ def test_a_wider_tolerance_flags_fewer(model, result):
         (dict.fromkeys(X, np.nan), 32, "inconclusive", True, "all features missing"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Every feature is missing")
 def test_cases_outside_the_training_range(model, change, stated, verdict, outside, note):
     case = {"theta": 30.5, "bursts": np.exp(-31 / 8), "noise": 0.0, "ward": "north"}
     (found,) = model.assess(pd.DataFrame([case | change]), stated).itertuples()
@@ -202,3 +203,10 @@ def test_a_chart_that_did_not_converge_is_still_doubted_after_loading(saved, tmp
     )
     with pytest.warns(BayestreeWarning, match="may not have converged"):
         load(path).assess(X[:1], 38)
+
+
+def test_stated_ages_in_another_order_get_a_warning(model):
+    cases, ages = TRAIN[0][:3], pd.Series([30, 32, 34], [2, 1, 0])
+    with pytest.warns(BayestreeWarning, match="another order"):
+        assert list(model.assess(cases, ages).stated_age) == [30, 32, 34]
+    assert list(model.assess(cases, ages.loc[cases.index]).stated_age) == [34, 32, 30]
