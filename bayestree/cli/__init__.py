@@ -32,6 +32,7 @@ def _build_app() -> App:
         version=__version__,
         default_parameter=Parameter(negative=()),
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     for position, name in enumerate(_COMMANDS):
         module = import_module(f"bayestree.cli._{name}")
@@ -39,15 +40,18 @@ def _build_app() -> App:
     return app
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
     with warnings.catch_warnings():
         warnings.simplefilter("default", BayestreeWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = show_once
         try:
             status = _build_app()(arguments, exit_on_error=False)
             sys.stdout.flush()

@@ -33,17 +33,24 @@ _SHARINGS = (0.0, 0.1, 0.2, 0.35, 0.5)
 _POWER_SD = 0.3
 _SHARING_EVIDENCE = 3.0
 _HEAVIEST = 5.0
+_TREES_TO_SHARE = 4
 
 
 def learn_calibration(
-    probabilities: np.ndarray, labels: np.ndarray, weights: np.ndarray
+    probabilities: np.ndarray, labels: np.ndarray, weights: np.ndarray, n_trees: float = np.inf
 ) -> Calibration:
-    """Choose the corrections from predictions (row, class) by trees that had not seen the row."""
+    """Choose the corrections from predictions (row, class) by trees that had not seen the row.
+
+    Each is the mean of `n_trees`. A few trees are surer than the whole pool, and ask for a
+    smoothing that it does not need, so they get less of it.
+    """
     # A heavy row is still one prediction: it may not outvote the rest, or pass for more evidence.
     weights = np.minimum(weights / weights.mean(), _HEAVIEST)
     weights *= weights.sum() / (weights @ weights)
     best, best_score = Calibration(), -np.inf
-    for sharing in _SHARINGS if probabilities.shape[1] > 2 else (0.0,):
+    for sharing in (
+        _SHARINGS if probabilities.shape[1] > 2 and n_trees >= _TREES_TO_SHARE else (0.0,)
+    ):
         shared = Calibration(sharing=sharing).share(probabilities)
         power, score = _best_power(np.log(np.maximum(shared, 1e-12)), labels, weights)
         score -= _SHARING_EVIDENCE * (sharing > 0)
@@ -51,7 +58,7 @@ def learn_calibration(
             break
         if score > best_score:
             best, best_score = Calibration(power, sharing), score
-    return best
+    return best._replace(power=round(max(best.power, best.power ** (1 - n_trees**-0.5)), 3))
 
 
 def _best_power(logs: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
@@ -69,4 +76,4 @@ def _best_power(logs: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tu
         if abs(step) < 1e-3:
             break
         power += step
-    return round(float(power), 3), float(score)
+    return float(power), float(score)

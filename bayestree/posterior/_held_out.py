@@ -8,7 +8,7 @@ import numpy as np
 from bayestree.posterior._calibration import Calibration, learn_calibration
 from bayestree.posterior._trees import Trees, evenly
 from bayestree.sampler._chain import Draws
-from bayestree.sampler._plan import Plan
+from bayestree.sampler._plan import N_FOLDS, Plan
 from bayestree.sampler._rows import Rows
 
 _MOST_ROWS = 5000
@@ -51,7 +51,8 @@ class Calibrator:
         for number, chain in enumerate(chains):
             sums[self._unseen(number)] += chain.held_out
         pooled = sums / sums.sum(axis=1, keepdims=True)
-        return learn_calibration(pooled, rows.labels[self._rows], rows.weights[self._rows])
+        labels, weights = rows.labels[self._rows], rows.weights[self._rows]
+        return learn_calibration(pooled, labels, weights, len(chains) / N_FOLDS)
 
     def _unseen(self, chain: int) -> np.ndarray:
         return self.plan.held_out(chain)[self._rows]

@@ -52,7 +52,7 @@ def test_an_unseen_category_gives_a_warning(cli, fitted):
     X.assign(ward="west").to_csv("new.csv", index=False)
     result = cli("predict", "model.nc", "new.csv")
     assert result.status == 0
-    assert "warning: Column 'ward' has the value 'west'" in result.err
+    assert result.err.count("warning: Column 'ward' has the value 'west'") == 1
 
 
 def test_a_row_without_features_is_named(cli, fitted):
@@ -152,7 +152,7 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c(fitted, tmp_path):
     finally:
         process.kill()
     assert process.returncode == 130
-    assert b"Traceback" not in errors
+    assert b"Traceback" not in errors and errors.endswith(b"Stopped.\n")
     assert (tmp_path / "model.nc").read_bytes() == before
 
 

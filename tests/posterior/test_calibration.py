@@ -74,3 +74,8 @@ def test_a_tiny_class_with_a_huge_weight_does_not_decide_the_calibration():
         )
     ]
     assert losses[0] < 1.05 * losses[1]
+
+
+def test_the_errors_of_single_trees_do_not_soften_a_pool():
+    given, labels = simulated(2000, Calibration(0.5, 0.35))
+    assert learn_calibration(given, labels, np.ones(2000), n_trees=1) == Calibration()
