@@ -83,7 +83,7 @@ def command(
     cured.set_params(n_jobs=n_jobs).save(output)
     if csv is not None:
         write_csv(cured.curing_, csv)
-    print(_table(cured.curing_), cured.curing_summary_, f"Saved {output}.", sep="\n\n")
+    print(format_steps(cured.curing_), cured.curing_summary_, f"Saved {output}.", sep="\n\n")
 
 
 def _read(
@@ -91,7 +91,7 @@ def _read(
 ) -> "tuple[Cases, pd.Series, pd.Series | None]":
     """Return the cases, their target and their subjects."""
     from bayestree.cli._cases import as_target, read_cases, target_kinds
-    from bayestree.cli._training import _groups
+    from bayestree.cli._training import read_groups
     from bayestree.eeg import is_recording
 
     if is_recording(path):
@@ -108,13 +108,13 @@ def _read(
     cases = read_cases(model, path, options, ids=ids, target=target, keep=keep, **kinds)
     y = as_target(model, cases.table[target])
     if subject and subject in cases.table:
-        return cases, y, _groups(cases.table, subject, target, path)
+        return cases, y, read_groups(cases.table, subject, target, path)
     if subject:
         warn(f"{path} lacks {subject!r}, the groups in training, so each row counts as a subject.")
     return cases, y, None
 
 
-def _table(steps: "pd.DataFrame") -> str:
+def format_steps(steps: "pd.DataFrame") -> str:
     """The paper's table, with each figure's 2-sigma error."""
     from bayestree.explain._curing_record import round_to
 

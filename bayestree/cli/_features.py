@@ -117,6 +117,6 @@ def command(
     if joining is not None:
         joined = [name for name in result if name not in features]
         summary += f" Joined {', '.join(map(repr, joined))}."
-        summary += " When fitting, --drop those that are not to be learnt from." * (len(joined) > 1)
+        summary += " With `fit`, --drop those that are not to be learnt from." * (len(joined) > 1)
     print(summary + (f" Failed: {', '.join(failed)}." if failed else ""), file=sys.stderr)
     return int(bool(failed))

@@ -65,7 +65,7 @@ def command(
         model.fit(training.X, training.y, groups=training.groups)
     model.metadata_.update(training.metadata)
     model.save(output)
-    print(_summary(model, len(training.y), output))
+    print(summarise(model, len(training.y), output))
 
 
 def _parse(assignments: tuple[str, ...], names: list[str]) -> dict[str, Any]:
@@ -87,7 +87,7 @@ def _parse(assignments: tuple[str, ...], names: list[str]) -> dict[str, Any]:
     return parameters
 
 
-def _summary(model: Any, n_rows: int, output: Path) -> str:
+def summarise(model: Any, n_rows: int, output: Path) -> str:
     sizes = model.posterior_["posterior"]["n_splits"]
     top = model.importance()["importance"].head(5)
     lines = [

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from bayestree import BayestreeError
 from bayestree.cli._table_options import TableOptions
-from bayestree.cli._training import _SETTINGS, _groups, read_training
+from bayestree.cli._training import SETTINGS_COLUMN, read_groups, read_training
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,14 +60,16 @@ class LabelOptions:
             # The reader would report a word among numbers as a mistake.
             options = replace(options, missing=(*(options.missing or ()), self.not_gradable))
         if target is None:
-            X, y, subjects = _read_raters(table, options, _split(self.raters or ()), drop, groups)
+            X, y, subjects = read_raters(
+                table, options, split_commas(self.raters or ()), drop, groups
+            )
         else:
             X, y, subjects, _ = read_training(
                 table, options, target=target, drop=drop, groups=groups, age=age
             )
         return {
             "X": X,
-            "y": y if self.order is None else self._ordered(y, _split([self.order])),
+            "y": y if self.order is None else self.ordered(y, split_commas([self.order])),
             "groups": subjects,
             "labels": self.labels,
             "test_labels": self.test_labels,
@@ -76,7 +78,7 @@ class LabelOptions:
             "positive": self.positive,
         }
 
-    def _ordered(self, y: "pd.Series | pd.DataFrame", order: list[str]) -> "pd.DataFrame":
+    def ordered(self, y: "pd.Series | pd.DataFrame", order: list[str]) -> "pd.DataFrame":
         import pandas as pd
 
         from bayestree.bayes._grades import find_label, read_ratings
@@ -96,7 +98,7 @@ class LabelOptions:
         return frame.where(frame.isin(levels)).astype(pd.CategoricalDtype(levels, ordered=True))
 
 
-def _read_raters(
+def read_raters(
     table: Path, options: TableOptions, raters: list[str], drop: Sequence[str], groups: str | None
 ) -> tuple["pd.DataFrame", "pd.DataFrame", "pd.Series | None"]:
     """Unlike a target, one rater's column may have gaps in rows that are still of use."""
@@ -106,7 +108,7 @@ def _read_raters(
     grouping = [] if groups is None else [groups]
     if len(raters) < 2 or len({*raters, *grouping}) < len(raters) + len(grouping):
         raise BayestreeError("--raters needs two or more different columns, apart from --groups.")
-    kept = [*raters, *grouping, _SETTINGS]
+    kept = [*raters, *grouping, SETTINGS_COLUMN]
     frame = options.read(table, categories=dict.fromkeys(grouping, ()), drop=drop, keep=kept)
     spellings: dict[str, str] = {}
     ratings = match_columns(frame, raters).map(
@@ -114,21 +116,21 @@ def _read_raters(
             spellings.setdefault(label_key(label), label) if isinstance(label, str) else label
         )
     )
-    subjects = None if groups is None else _groups(frame, groups, raters[0], table)
+    subjects = None if groups is None else read_groups(frame, groups, raters[0], table)
     X = frame.drop(columns=[*raters, *grouping])
     if X.columns.empty:
         raise BayestreeError(f"{table} has no columns left to predict the grades from.")
     return X, ratings, subjects
 
 
-def _split(entries: Sequence[str]) -> list[str]:
+def split_commas(entries: Sequence[str]) -> list[str]:
     return [name.strip() for entry in entries for name in entry.split(",") if name.strip()]
 
 
 def _grouped(text: str) -> list[list[Any]]:
     """Read "0,1-3,4+6" as [[0], [1, 2, 3], [4, 6]]."""
     groups: list[list[Any]] = []
-    for group in _split([text]):
+    for group in split_commas([text]):
         span = re.fullmatch(r"(\d{1,4})\s*[-–]\s*(\d{1,4})", group)
         groups.append([*range(int(span[1]), int(span[2]) + 1)] if span else group.split("+"))
     return groups

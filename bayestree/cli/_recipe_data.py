@@ -11,7 +11,7 @@ from bayestree.cli import _features, _labels, _recordings
 from bayestree.cli._compute import ComputeOptions
 from bayestree.cli._recipe import Data, Features, Recipe
 from bayestree.cli._table_options import TableOptions
-from bayestree.cli._training import _SETTINGS, _shared_settings, read_training
+from bayestree.cli._training import SETTINGS_COLUMN, read_training, shared_settings
 from bayestree.eeg import BOOKKEEPING_COLUMNS
 from bayestree.eeg._extract import feature_names
 from bayestree.eeg._settings import parse_settings
@@ -97,16 +97,16 @@ def read_study(recipe: Recipe, table: Path, reading: TableOptions) -> Study:
         )
     else:
         raters = list(data.raters or ())
-        X, y, groups = _labels._read_raters(table, options, raters, data.drop, data.groups)
+        X, y, groups = _labels.read_raters(table, options, raters, data.drop, data.groups)
         metadata = {"target": None, "groups": data.groups}
-        if _SETTINGS in X:
-            metadata[_SETTINGS] = _shared_settings(X[_SETTINGS], table)
+        if SETTINGS_COLUMN in X:
+            metadata[SETTINGS_COLUMN] = shared_settings(X[SETTINGS_COLUMN], table)
             X = X.drop(columns=list(BOOKKEEPING_COLUMNS), errors="ignore")
     if data.order is not None:
         code = None if data.not_gradable is None else str(data.not_gradable)
-        ordered = _labels.LabelOptions(not_gradable=code)._ordered(y, list(data.order))
+        ordered = _labels.LabelOptions(not_gradable=code).ordered(y, list(data.order))
         y = ordered if data.raters else ordered.iloc[:, 0]
-    if (text := metadata.get(_SETTINGS)) is not None:
+    if (text := metadata.get(SETTINGS_COLUMN)) is not None:
         _check_settings(text, recipe.features, table)
         own = set(feature_names(parse_settings(text)))
         if columns is None and (joined := [name for name in X if name not in own]):

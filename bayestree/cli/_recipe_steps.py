@@ -67,13 +67,13 @@ class Steps:
         model = prepared.fit(X, y, weights, groups).estimator_
         model.metadata_.update(self.study.metadata)
         model.save(path)
-        print(_fit._summary(model, X.index.nunique(), path))
+        print(_fit.summarise(model, X.index.nunique(), path))
         if recipe.cure is not None:
             _heading("Curing it")
             options = {"sample_weight": weights, "groups": groups, **asdict(recipe.cure)}
             model = model.cure(X[prepared.features_], y, held_out=False, **options)
             model.save(self.folder / "cured.nc")
-            print(_cure._table(model.curing_), model.curing_summary_, sep="\n\n")
+            print(_cure.format_steps(model.curing_), model.curing_summary_, sep="\n\n")
         pages = ", ".join(f"{stem}.html" for stem in variants(recipe))
         note = f"{recipe.note or ''} Cross-validated scores of the models are in {pages}.".strip()
         write_report(model, self.folder / "report.html", title=recipe.title, note=note)

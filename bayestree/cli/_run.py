@@ -13,7 +13,7 @@ from cyclopts import Parameter
 from bayestree import BayestreeError, __version__
 from bayestree._files import atomic_path, check_writable
 from bayestree.cli._compute import LOCAL, ComputeOptions
-from bayestree.cli._labels import _split
+from bayestree.cli._labels import split_commas
 from bayestree.cli._recordings import NO_LABELS, LabelOptions
 from bayestree.cli._table_options import PLAIN, TableOptions
 
@@ -76,7 +76,7 @@ def command(
     if not 0 <= seed < 2**32:
         raise BayestreeError(f"--seed must be from 0 to {2**32 - 1:,}; got {seed}.")
     plan = parse(text, recipe)
-    plan = replace(plan, data=_overridden(plan.data, target, _split(raters), groups, drop))
+    plan = replace(plan, data=_overridden(plan.data, target, split_commas(raters), groups, drop))
 
     from bayestree.cli._recipe_data import extract, read_study
     from bayestree.cli._recipe_steps import Steps, file_names

@@ -10,7 +10,7 @@ from bayestree.cli._table_options import TableOptions
 if TYPE_CHECKING:
     import pandas as pd
 
-_SETTINGS = "feature_settings"
+SETTINGS_COLUMN = "feature_settings"
 
 
 class Training(NamedTuple):
@@ -43,14 +43,14 @@ def read_training(
         ages=[target] if age else [],
         categories=dict.fromkeys(grouping, ()),
         drop=drop,
-        keep=[*grouping, _SETTINGS],
+        keep=[*grouping, SETTINGS_COLUMN],
     )
     metadata = {"target": target, "groups": groups}
     not_features = [target, *grouping]
-    if _SETTINGS in frame:
-        metadata[_SETTINGS] = _shared_settings(frame[_SETTINGS], table)
+    if SETTINGS_COLUMN in frame:
+        metadata[SETTINGS_COLUMN] = shared_settings(frame[SETTINGS_COLUMN], table)
         not_features += BOOKKEEPING_COLUMNS
-    group_labels = None if groups is None else _groups(frame, groups, target, table)
+    group_labels = None if groups is None else read_groups(frame, groups, target, table)
     X = frame.drop(columns=not_features, errors="ignore")
     if X.columns.empty:
         raise BayestreeError(f"{table} has no columns left to predict {target!r} from.")
@@ -63,7 +63,7 @@ def read_training(
     return Training(X, y, group_labels, metadata)
 
 
-def _groups(frame: "pd.DataFrame", name: str, target: str, table: Path) -> "pd.Series":
+def read_groups(frame: "pd.DataFrame", name: str, target: str, table: Path) -> "pd.Series":
     if name == target or name not in frame:
         raise BayestreeError(
             f"{table} has no column {name!r} apart from the target. Give --groups the one that "
@@ -83,15 +83,17 @@ def _list(frame: "pd.DataFrame", target: str) -> str:
     return ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
 
 
-def _shared_settings(settings: "pd.Series", table: Path) -> str:
+def shared_settings(settings: "pd.Series", table: Path) -> str:
     """Features computed in different ways cannot be learnt from together."""
     distinct = settings.astype(object).where(settings.notna(), "").drop_duplicates()
     if len(distinct) > 1:
         raise BayestreeError(
-            f"{table}, rows {distinct.index[0]} and {distinct.index[1]}, differ in {_SETTINGS}: "
+            f"{table}, rows {distinct.index[0]} and {distinct.index[1]}, differ in {SETTINGS_COLUMN}: "
             f"{distinct.iloc[0]!r} and {distinct.iloc[1]!r}. Run `bayestree features` on all the "
             "recordings with the same options."
         )
     if distinct.iloc[0] == "":
-        raise BayestreeError(f"{table} has an empty column {_SETTINGS!r}. Restore or delete it.")
+        raise BayestreeError(
+            f"{table} has an empty column {SETTINGS_COLUMN!r}. Restore or delete it."
+        )
     return str(distinct.iloc[0])

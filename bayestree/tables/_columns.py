@@ -23,6 +23,8 @@ Kind = Literal["infer", "target", "numeric", "ages", "categories", "text"]
 _ALWAYS_TEXT = ("text", "categories")
 _WITH_UNIT = re.compile(r"(.{0,40}?\d)\s?((?:[^\W\d_]|[%°/]){1,12})")
 _SURELY_AGE = re.compile(r"[2-5]\d *\+ *\d|\d\d to \d\d")
+_MARKED_NUMBER = re.compile(r"\W{0,3}\d+(?:[.,]\d+)?\W{0,3}")
+_MOST_GRADES = 10
 _SAMPLE_CELLS = 40_000
 _TRUTH = {"false": "0", "true": "1"}
 
@@ -217,7 +219,12 @@ def _marks_in(cells: Iterable[str]) -> set[str]:
 
 
 def _mostly_numbers(counts: Counter[str], words: list[str]) -> bool:
-    """Numbers fill half the cells, or are more varied than the words ("not done") are."""
+    """Numbers fill half the cells, or are more varied than the words ("not done") are.
+
+    Many words such as (1.3) or <0.5 are numbers with a mark; a few, such as 1+ and 2+, are grades.
+    """
+    if sum(_MARKED_NUMBER.fullmatch(word) is not None for word in words) > _MOST_GRADES:
+        return True
     in_words, n_numbers = sum(counts[word] for word in words), len(counts) - len(words)
     return 2 * in_words <= counts.total() or n_numbers > 5 * (len(words) - 1) + 1
 

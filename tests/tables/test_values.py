@@ -88,6 +88,14 @@ def test_a_stray_word_never_makes_categories(column, cells):
     assert column(*cells, infer=False) == cells
 
 
+@pytest.mark.parametrize("form", ["({})", "{}-", "<{}"])
+def test_many_marked_numbers_never_make_categories(column, form):
+    with pytest.raises(BayestreeError, match=r"row 3, column 'x'.*is not a number"):
+        column("2.5", *(form.format(i / 10) for i in range(30)))
+    grades = ["0", "1+", "2+", "3+", "1+"]
+    assert column(*grades) == grades
+
+
 def test_columns_are_judged_whole_although_read_in_blocks(column, monkeypatch):
     monkeypatch.setattr(_plain, "_BLOCK_CELLS", 1)
     assert column(*["1"] * 1200, "", "2.5") == [1] * 1200 + [None, 2.5]
