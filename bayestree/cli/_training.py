@@ -88,9 +88,9 @@ def shared_settings(settings: "pd.Series", table: Path) -> str:
     distinct = settings.astype(object).where(settings.notna(), "").drop_duplicates()
     if len(distinct) > 1:
         raise BayestreeError(
-            f"{table}, rows {distinct.index[0]} and {distinct.index[1]}, differ in {SETTINGS_COLUMN}: "
-            f"{distinct.iloc[0]!r} and {distinct.iloc[1]!r}. Run `bayestree features` on all the "
-            "recordings with the same options."
+            f"{table}, rows {distinct.index[0]} and {distinct.index[1]}, differ in "
+            f"{SETTINGS_COLUMN}: {distinct.iloc[0]!r} and {distinct.iloc[1]!r}. Run "
+            "`bayestree features` on all the recordings with the same options."
         )
     if distinct.iloc[0] == "":
         raise BayestreeError(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestree.estimators._inputs import Sample, _weights, per_row
+from bayestree.estimators._inputs import Sample, per_row, read_weights
 from bayestree.explain._curing import Fit
 from bayestree.explain._holdout import Labelled
 from bayestree.posterior._posterior import Posterior
@@ -13,7 +13,7 @@ from bayestree.posterior._posterior import Posterior
 
 def labelled(columns: np.ndarray, labels: np.ndarray, sample_weight: Any, groups: Any) -> Labelled:
     """Check the weights and groups, and leave out the rows of weight zero."""
-    n_rows, weights = len(labels), _weights(sample_weight, len(labels))
+    n_rows, weights = len(labels), read_weights(sample_weight, len(labels))
     names = np.arange(n_rows) if groups is None else per_row(groups, n_rows, "groups").astype(str)
     rows = Labelled(columns, labels, weights, names).take(weights > 0)
     return rows._replace(subjects=np.unique(rows.subjects, return_inverse=True)[1])

@@ -49,7 +49,7 @@ def read_sample(X: Any, y: Any, sample_weight: Any, groups: Any) -> Sample:
     if (settings := feature_settings(table)) is not None:
         metadata[FEATURE_SETTINGS] = settings
         table = as_table(pd.DataFrame(table).drop(columns=[*BOOKKEEPING_COLUMNS], errors="ignore"))
-    y, weights = per_row(y, len(table), "y"), _weights(sample_weight, len(table))
+    y, weights = per_row(y, len(table), "y"), read_weights(sample_weight, len(table))
     if groups is not None:
         groups = per_row(groups, len(table), "groups").astype(str)
     if not weights.all():
@@ -152,7 +152,7 @@ def weigh_classes(
     return weights
 
 
-def _weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+def read_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
     if sample_weight is None:
         return np.ones(n_rows)
     try:
