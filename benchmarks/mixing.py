@@ -27,16 +27,21 @@ def mixing(X, y, **settings):
     return model, cells
 
 
-def row(name):
+def row(label, name, **lengths):
     X, y = load(name)
-    model, tempered = mixing(X, y, n_temperatures=N_TEMPERATURES)
+    model, tempered = mixing(X, y, n_temperatures=N_TEMPERATURES, **lengths)
     # The plain chains get the same moves, and as many steps as all the temperatures together.
     ran = model.settings_
     longer = {length: N_TEMPERATURES * ran[length] for length in ("n_burn", "thin")}
     _, plain = mixing(X, y, move_probabilities=ran["move_probabilities"], **longer)
-    return [name, *plain[:2], *tempered]
+    return [label, *plain[:2], *tempered]
+
+
+def rows():
+    yield from (row(name, name) for name in TABLES)
+    yield row("heart, 12 million steps", "heart", n_burn=2_400_000, thin=19_200)
 
 
 def main():
     header = ["table", "plain R-hat", "plain ESS/s", "tempered R-hat", "tempered ESS/s", "CPU time"]
-    print_table(header, map(row, TABLES))
+    print_table(header, rows())
