@@ -14,7 +14,7 @@ from bayestree._parallel import progress
 from bayestree.posterior._held_out import Calibrator, Chain
 from bayestree.sampler._plan import Plan
 
-_BATCHES_PER_WORKER = 16
+_BATCHES_PER_WORKER = 25
 
 
 class _Stopped(Exception):

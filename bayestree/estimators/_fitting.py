@@ -21,6 +21,13 @@ from bayestree.sampler._plan import Plan, draw_folds
 from bayestree.sampler._rows import Rows, distinct_rows
 from bayestree.sampler._steps import build_proposal
 
+# A chain's steps by the table's rows. Longer chains predict better, but not on a tiny table, where
+# they all find the same few trees. From a few thousand rows, a step is costly enough to ration,
+# until growing the first tree outweighs it.
+_ROWS = (100, 600, 1000, 2200, 3000, 4000, 20_000)
+_STEPS = (1000, 6000, 15_000, 15_000, 6000, 6000, 30_000)
+_OBLIQUE_STEPS = (3000, 18_000, 18_000, 18_000, 9000, 9000, 45_000)
+
 
 def draw_seed(random_state: int | np.random.RandomState | np.random.Generator | None) -> int:
     """Return the one number that all the randomness of a fit comes from."""
@@ -88,11 +95,7 @@ def _moves(parameters: Parameters) -> Mapping[str, float]:
 
 def _schedule(parameters: Parameters, n_rows: int) -> Schedule:
     """Fill in the lengths that were left to None."""
-    # On a tiny table, long chains all find the same few trees, and their pool is too sure.
-    n_steps = int(np.interp(n_rows, [100, 600, 4000, 20_000], [1000, 6000, 6000, 30_000]))
-    if parameters.oblique:
-        # More variables repay longer chains, as far as the rows make a step cheap enough.
-        n_steps = int(n_steps * np.interp(n_rows, [1500, 3000], [3, 1.5]))
+    n_steps = int(np.interp(n_rows, _ROWS, _OBLIQUE_STEPS if parameters.oblique else _STEPS))
     # Trees grow with the table, and a chain's draws then differ less, so fewer are worth keeping.
     n_draws, burn_share = min(max(60_000 // n_rows, 1), 10), 2
     if parameters.n_temperatures > 1:

@@ -8,12 +8,17 @@ from bayestree.sampler._record import Nodes
 
 @kernel()
 def node_probabilities(
-    nodes: Nodes, starts: np.ndarray, alpha: float, shrinkage: float, out: np.ndarray
+    nodes: Nodes,
+    starts: np.ndarray,
+    alpha: float,
+    shrinkage: float,
+    sharing: float,
+    out: np.ndarray,
 ) -> None:
     """Write each node's prediction (node, class) to `out`.
 
     The pseudo-counts are `alpha` at a root or without shrinkage, and otherwise `shrinkage` times
-    the parent's prediction.
+    the parent's prediction. Last, classes share with their neighbours as in `Calibration.share`.
     """
     n_classes = out.shape[1]
     for tree in range(len(starts) - 1):
@@ -30,6 +35,12 @@ def node_probabilities(
                 for c in range(n_classes):
                     pseudo = shrinkage * out[node, c] if shrinkage > 0 else alpha
                     out[node + 1, c] = out[node + nodes.right[node], c] = pseudo
+            inflow = 0.0
+            for c in range(n_classes - 1):
+                flow = sharing / 2 * (out[node, c + 1] - out[node, c])
+                out[node, c] += flow - inflow
+                inflow = flow
+            out[node, n_classes - 1] -= inflow
 
 
 @kernel()

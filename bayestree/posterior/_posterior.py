@@ -90,9 +90,8 @@ class Posterior:
     def node_probabilities(self) -> np.ndarray:
         """What each node predicts (node, class), before pooling and sharpening."""
         sampler = self.settings["sampler"]
-        return self.calibration.share(
-            self.trees.probabilities(sampler["alpha"], sampler["shrinkage"])
-        )
+        sharing = self.calibration.sharing
+        return self.trees.probabilities(sampler["alpha"], sampler["shrinkage"], sharing)
 
     def proba(self, columns: np.ndarray, n_jobs: int | None = 1) -> np.ndarray:
         """Return the pooled, calibrated probabilities (row, class)."""

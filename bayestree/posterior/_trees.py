@@ -31,10 +31,12 @@ class Trees:
         """The number of trees in each chain."""
         return (len(self.starts) - 1) // len(self.directions)
 
-    def probabilities(self, alpha: float, shrinkage: float) -> np.ndarray:
+    def probabilities(self, alpha: float, shrinkage: float, sharing: float = 0.0) -> np.ndarray:
         """Return what each node predicts (node, class)."""
         out = np.empty(self.nodes.counts.shape)
-        node_probabilities(self.nodes, self.starts, float(alpha), float(shrinkage), out)
+        node_probabilities(
+            self.nodes, self.starts, float(alpha), float(shrinkage), float(sharing), out
+        )
         return out
 
     def total(

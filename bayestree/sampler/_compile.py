@@ -51,6 +51,11 @@ def inline(function: Function) -> Function:
     return numba.njit(forceinline=True, error_model="numpy", **_INTERNAL)(function)
 
 
+def macro(function: Function) -> Function:
+    """Paste a function into its only caller. Compiling it alone first would take as long again."""
+    return numba.njit(inline="always", error_model="numpy", **_INTERNAL)(function)
+
+
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call, and that is too large to copy into each."""
     return numba.njit(error_model="numpy", **_INTERNAL)(function)

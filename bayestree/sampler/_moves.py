@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bayestree.sampler._binning import MISSING, Data
-from bayestree.sampler._compile import inline, int64, subroutine
+from bayestree.sampler._compile import inline, int64, macro, subroutine
 from bayestree.sampler._model import Model, leaf_score, log_growth_prior
 from bayestree.sampler._random import accepts, bell, below, uniform
 from bayestree.sampler._routing import Scratch, reroute, settle, split_score, transfer
@@ -52,7 +52,7 @@ def _log_death_odds(model: Model, tree: Tree, twig: int) -> float:
     return math.log(totals.n_twigs / totals.n_splits) - shape
 
 
-@inline
+@macro
 def birth(
     data: Data, model: Model, tree: Tree, scratch: Scratch, beta: float, log_bias: float
 ) -> bool:
@@ -75,7 +75,7 @@ def birth(
     return True
 
 
-@inline
+@macro
 def death(model: Model, tree: Tree, scratch: Scratch, beta: float, log_bias: float) -> bool:
     """Merge the two leaves of a random twig: the reverse of a birth.
 
@@ -93,7 +93,7 @@ def death(model: Model, tree: Tree, scratch: Scratch, beta: float, log_bias: flo
     return True
 
 
-@inline
+@macro
 def change_split(data: Data, model: Model, tree: Tree, scratch: Scratch, beta: float) -> bool:
     """Give a random split a new variable and rule, drawn from their prior.
 
@@ -104,7 +104,7 @@ def change_split(data: Data, model: Model, tree: Tree, scratch: Scratch, beta: f
     return _try_rule(data, model, tree, scratch, beta, split, variable, rule)
 
 
-@inline
+@macro
 def change_rule(
     data: Data, model: Model, tree: Tree, scratch: Scratch, beta: float, scale: float
 ) -> bool:
@@ -158,6 +158,8 @@ def _try_rule(
     rule: int,
 ) -> bool:
     old_variable, old_rule = tree.nodes[split].variable, tree.nodes[split].rule
+    if variable == old_variable and rule == old_rule:
+        return True
     set_rule(data, tree.nodes, split, variable, rule)
     if accepts(scratch.rng, beta * reroute(data, model, tree, scratch, split)):
         settle(data, model, tree, scratch, split)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayestree.sampler._binning import Data
-from bayestree.sampler._compile import inline, int64
+from bayestree.sampler._compile import inline, int64, macro
 from bayestree.sampler._model import Model
 from bayestree.sampler._random import accepts
 from bayestree.sampler._routing import Scratch, reroute, settle, transfer
@@ -21,7 +21,7 @@ from bayestree.sampler._tree import (
 )
 
 
-@inline
+@macro
 def swap(data: Data, model: Model, tree: Tree, scratch: Scratch, beta: float) -> bool:
     """Exchange the rules of a random split and its parent.
 
@@ -39,7 +39,7 @@ def swap(data: Data, model: Model, tree: Tree, scratch: Scratch, beta: float) ->
     return False
 
 
-@inline
+@macro
 def rotate(data: Data, model: Model, tree: Tree, scratch: Scratch, beta: float) -> bool:
     """Lift a random split above its parent: a(b(A, B), C) becomes b(A, a(B, C)), or the reverse.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayestree.sampler._binning import MISSING, Data
-from bayestree.sampler._compile import entry, inline, int64
+from bayestree.sampler._compile import entry, inline, int64, macro
 from bayestree.sampler._model import Model, log_marginal
 from bayestree.sampler._moves import draw_rule
 from bayestree.sampler._random import below
@@ -66,7 +66,7 @@ def grow(data: Data, model: Model, trees: Tree, scratch: Scratch, n_candidates: 
             leaf = leaf + 1 if model.is_capped else following(tree.nodes, leaf, int64(ROOT))
 
 
-@inline
+@macro
 def _choose_rule(
     data: Data, model: Model, tree: Tree, scratch: Scratch, leaf: int, stride: int, n_rules: int
 ) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestree.sampler._binning import Data
-from bayestree.sampler._compile import entry, inline, int64
+from bayestree.sampler._compile import entry, int64, macro
 from bayestree.sampler._model import Model
 from bayestree.sampler._moves import birth, change_rule, change_split, death
 from bayestree.sampler._random import uniform
@@ -46,7 +46,7 @@ class Log(NamedTuple):
     tally: np.ndarray  # int64 (move + 1, 2): proposed and accepted; the last row is exchanges
 
 
-@inline
+@macro
 def _step(
     data: Data, model: Model, proposal: Proposal, tree: Tree, scratch: Scratch, beta: float
 ) -> tuple[int, bool]:

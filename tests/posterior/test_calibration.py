@@ -79,3 +79,9 @@ def test_a_tiny_class_with_a_huge_weight_does_not_decide_the_calibration():
 def test_the_errors_of_single_trees_do_not_soften_a_pool():
     given, labels = simulated(2000, Calibration(0.5, 0.35))
     assert learn_calibration(given, labels, np.ones(2000), n_trees=1) == Calibration()
+
+
+def test_stored_trees_share_between_classes_as_the_calibration_does():
+    trees = quick().fit(*table())._posterior.trees
+    expected = Calibration(sharing=0.35).share(trees.probabilities(0.1, 0.5))
+    np.testing.assert_allclose(trees.probabilities(0.1, 0.5, 0.35), expected, atol=1e-15)
