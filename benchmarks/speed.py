@@ -34,9 +34,10 @@ def row(name):
             "published": lambda: default.published(random_state=next(seeds)).fit(X, y),
             "default": partial(default.fit, X, y),
             "oblique": partial(BayesianTreeClassifier(oblique=True, random_state=0).fit, X, y),
-            "one core": partial(BayesianTreeClassifier(n_jobs=1, random_state=0).fit, X, y),
         }
     )
+    alone = BayesianTreeClassifier(n_jobs=1, random_state=0)
+    cores = seconds({"one": partial(alone.fit, X, y), "all": partial(default.fit, X, y)}, 15)
     rows = np.random.default_rng(0).integers(len(X), size=100_000)
     predict = seconds(
         {
@@ -46,7 +47,7 @@ def row(name):
         3,
     )
     shares = [fit[kind] / fit["forest"] for kind in ("published", "default", "oblique")]
-    shares += [predict["default"] / predict["forest"], fit["one core"] / fit["default"]]
+    shares += [predict["default"] / predict["forest"], cores["one"] / cores["all"]]
     return [name, f"{fit['forest']:.2f} s", *map("{:.2f}".format, shares)]
 
 
