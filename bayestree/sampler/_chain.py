@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestree.sampler._binning import Data
+from bayestree.sampler._memory import private_zeros
 from bayestree.sampler._model import Model
 from bayestree.sampler._record import Nodes, concatenate_nodes, copy_tree, empty_nodes
 from bayestree.sampler._routing import new_scratch
@@ -125,7 +126,7 @@ class _Chain:
     def new_log(self, n_records: int, every: int, *, keep_trees: bool) -> Log:
         largest = self.trees.nodes.shape[1]
         room = min(n_records * largest, largest + _NODES_PER_CALL) if keep_trees else 0
-        tally = np.zeros((len(MOVES) + 1, 2), np.int64)
+        tally = private_zeros((len(MOVES) + 1, 2), np.int64)
         return Log(every, np.empty((n_records, 3)), empty_nodes(room, self.model.n_classes), tally)
 
     def run(self, log: Log, step: int, stop: int, *, adapt: bool) -> list[Nodes]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayestree.sampler._binning import Data
 from bayestree.sampler._compile import boolean, inline, int64, subroutine, uint8, uint64
+from bayestree.sampler._memory import private_zeros
 from bayestree.sampler._model import Model, leaf_score, log_marginal
 from bayestree.sampler._tree import DONE, LEAF, Tree, following, sibling
 
@@ -25,11 +26,13 @@ class Scratch(NamedTuple):
 
 def new_scratch(seed: int, n_rows: int, n_classes: int) -> Scratch:
     """Allocate working memory and seed its random numbers."""
+    rng = private_zeros((1,), np.uint64)
+    rng[0] = seed
     return Scratch(
-        np.array([seed], np.uint64),
-        np.empty((2, n_rows + 1), np.uint32),
-        np.empty((3, n_classes)),
-        np.zeros((n_classes, 4)),
+        rng,
+        private_zeros((2, n_rows + 1), np.uint32),
+        private_zeros((3, n_classes)),
+        private_zeros((n_classes, 4)),
     )
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bayestree.sampler._compile import inline
+from bayestree.sampler._memory import private_zeros
 from bayestree.sampler._random import accepts
 from bayestree.sampler._tree import Tree
 
@@ -26,7 +27,7 @@ _TARGET_RATE = 0.35
 
 def new_ladder(n_temperatures: int) -> np.ndarray:
     """Return rungs of falling inverse temperature; the first is the posterior itself."""
-    ladder = np.zeros(n_temperatures, RUNG)
+    ladder = private_zeros((n_temperatures,), RUNG)
     ladder["tree"] = np.arange(n_temperatures)
     ladder["beta"] = np.exp(-_FIRST_GAP * np.arange(n_temperatures))
     ladder["log_gap"] = math.log(_FIRST_GAP)

@@ -13,6 +13,7 @@ import numpy as np
 
 from bayestree.sampler._binning import Data, right_codes
 from bayestree.sampler._compile import inline, int64
+from bayestree.sampler._memory import private_zeros
 from bayestree.sampler._random import below
 
 ROOT = 0
@@ -49,7 +50,7 @@ def empty_trees(n_trees: int, rows: np.ndarray, n_classes: int, max_splits: int)
         np.zeros((n_trees, room), NODE),
         np.zeros((n_trees, room, n_classes)),
         np.tile(rows.astype(np.uint32), (n_trees, 1)),
-        np.zeros((n_trees, 1), TOTALS),
+        private_zeros((n_trees, 1), TOTALS),
     )
 
 
