@@ -150,7 +150,7 @@ def test_training_rows_are_recognised_and_never_flatter_the_model(rows, class_we
     y = y.sample(frac=1, random_state=0).set_axis(y.index)  # so that chance is the truth
     bushy = {"max_splits": 40, "min_samples_leaf": 1, "alpha": 1.0}
     model = quick(n_chains=12, class_weight=class_weight, **bushy).fit(X[:200], y[:200])
-    assert model.score(X[:200], y[:200]) > 0.6
+    assert model.score(X[:200], y[:200]) > 0.8
     part = {"all": slice(200), "some": slice(120), "more": slice(300), "new": slice(200, None)}[
         rows
     ]
@@ -158,8 +158,8 @@ def test_training_rows_are_recognised_and_never_flatter_the_model(rows, class_we
         cured = model.cure(X[part][::-1], y[part][::-1])
     assert len(fits) == (0 if rows == "new" else 5)
     assert ("cross-validation" in cured.curing_summary_) == (rows != "new")
-    # Chance is 1/3, with a standard error of at most 0.06.
-    assert cured.curing_check_.accuracy["uncured"] < 0.52
+    # Chance is about 1/3, with a standard deviation of 0.07 over seeds; flattery gives over 0.8.
+    assert cured.curing_check_.accuracy["uncured"] < 0.62
 
 
 def test_new_rows_that_are_easy_to_classify_are_not_cross_validated(data_dir, fits):
