@@ -1,16 +1,15 @@
 """From recordings to one table of features."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from bayestree._errors import BayestreeError, warn
 from bayestree._files import PathLike
-from bayestree._parallel import parallel_map
+from bayestree._parallel import one_blas_thread, parallel_map
 from bayestree.eeg import _aeeg, _hjorth, _maturity, _qeeg
 from bayestree.eeg._amplitude import traces
 from bayestree.eeg._defaults import settle
@@ -163,8 +162,7 @@ def extract_each(
     """Each recording's rows, or why it has none. A lone recording gets all the cores."""
     alone = len(recordings) == 1
     extract = partial(_extract_one, settings, n_jobs if alone else 1)
-    # The products are small, so BLAS's own threads would only spin on the cores that ours need.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         if alone:
             results = [extract(recordings[0])]
         else:
@@ -176,11 +174,6 @@ def extract_each(
             warn(f"{recording.name}: {note}")
     _report_rejections([result for result in results if isinstance(result, Extracted)])
     return results
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _extract_one(

@@ -2,17 +2,14 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from contextlib import nullcontext
 
 from joblib import Parallel, delayed, effective_n_jobs
-from threadpoolctl import ThreadpoolController
 
 from bayestree._errors import BayestreeError
 from bayestree._limits import MAX_MODEL_BYTES
-from bayestree._parallel import progress
+from bayestree._parallel import one_blas_thread, progress
 from bayestree.posterior._held_out import Calibrator, Chain
-from bayestree.sampler._plan import Plan
 
 _BATCHES_PER_WORKER = 25
 
@@ -47,7 +44,9 @@ def run_chains(job: Calibrator, n_chains: int, n_jobs: int | None) -> list[Chain
     n_steps, results = job.plan.schedule.n_steps, []
     size = max(1, n_chains // (_BATCHES_PER_WORKER * effective_n_jobs(n_jobs)))
     batches = [range(first, min(first + size, n_chains)) for first in range(0, n_chains, size)]
-    with progress(n_chains * n_steps, "Sampling") as advance, _one_blas_thread(job.plan):
+    # Only oblique directions use BLAS.
+    blas = nullcontext if job.plan.standardised is None else one_blas_thread
+    with progress(n_chains * n_steps, "Sampling") as advance, blas():
         monitor = _Monitor(advance)
         pool = Parallel(n_jobs if n_chains > 1 else 1, prefer="threads", return_as="generator")
         try:
@@ -73,15 +72,3 @@ def _check_size(batch: list[Chain], n_chains: int) -> None:
             f"{MAX_MODEL_BYTES / 1024**3:.0f} GiB. Raise min_samples_leaf, or lower n_chains or "
             "n_draws."
         )
-
-
-def _one_blas_thread(plan: Plan) -> AbstractContextManager[object]:
-    """The chains already fill the cores, and the matrices behind their directions are small."""
-    if plan.standardised is None:
-        return nullcontext()
-    return _controller().limit(limits=1, user_api="blas")
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()

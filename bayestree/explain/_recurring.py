@@ -17,6 +17,7 @@ from bayestree.explain._conditions import Branch, Condition, branches
 from bayestree.explain._outcomes import outcome
 from bayestree.explain._rule_set import Rule
 from bayestree.posterior._posterior import Posterior
+from bayestree.posterior._trees import evenly
 
 _MOST_TREES = 2000
 _LEAST_ODDS_RATIO = 1.5
@@ -51,7 +52,7 @@ def find_recurring(posterior: Posterior, top: int, depth: int = 3) -> list[Recur
     if top == 0:
         return []
     n_kept, n_draws = len(posterior.kept), posterior.trees.n_draws
-    trees = posterior.kept[np.linspace(0, n_kept - 1, min(n_kept, _MOST_TREES)).round().astype(int)]
+    trees = posterior.kept[evenly(n_kept, _MOST_TREES)]
     n_chains, ladders = len(np.unique(trees // n_draws)), _distinct_cuts(posterior)
 
     def backing(versions: list[_Version]) -> tuple[int, int]:

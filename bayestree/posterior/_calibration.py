@@ -63,7 +63,7 @@ def learn_calibration(
 
 def _best_power(logs: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """Maximise the log-likelihood plus a normal prior round 1, which is concave in the power."""
-    logs = np.asfortranarray(logs)  # sums over a few classes are then several times quicker
+    logs = np.asfortranarray(logs)  # NumPy is slow to sum along short rows
     logs = logs - logs.max(axis=1, keepdims=True)
     observed, power = logs[np.arange(len(labels)), labels], 1.0
     for _ in range(20):

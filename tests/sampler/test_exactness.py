@@ -119,7 +119,7 @@ def test_one_tempered_chain_weighs_separated_modes_where_a_plain_one_sticks():
     assert (np.abs(shares(root_features(plain), [0, 1]) - mass) > 0.15).all()
 
     tempered = plain.set_params(n_chains=1, n_temperatures=6).fit(X, y)
-    # Over seeds, the shares have a standard deviation of about 0.005.
+    # Over seeds, the shares have a standard deviation of about 0.007.
     np.testing.assert_allclose(shares(root_features(tempered), [0, 1])[0], mass, atol=0.02)
 
 
