@@ -38,21 +38,6 @@ def check_writable(path: PathLike) -> None:
             raise BayestreeError(f"Cannot write {target}: no permission to write there.")
 
 
-def check_output(path: PathLike | None, *inputs: PathLike | None) -> None:
-    """Refuse a command's output path if it cannot be written or would replace an input."""
-    if path is None:
-        return
-    check_writable(path)
-    for source in inputs:
-        if (
-            source
-            and Path(path).is_file()
-            and Path(source).exists()
-            and Path(path).samefile(source)
-        ):
-            raise BayestreeError(f"Cannot write {path}: it is also an input. Give another name.")
-
-
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield an empty draft beside `path` to write to. It replaces `path` if the block succeeds."""

@@ -51,7 +51,7 @@ def command(
     seed
         The same seed gives the same model.
     """
-    from bayestree._files import check_output
+    from bayestree._outputs import check_output
     from bayestree.studies import adapt_to, load_maturity, read_cases_to_assess, summarise_fit
 
     check_output(output, model, table, labels)

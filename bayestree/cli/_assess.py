@@ -66,7 +66,7 @@ def command(
     force_unit
         The unit of all the recordings, if their headers name a wrong one.
     """
-    from bayestree._files import check_output
+    from bayestree._outputs import check_output
     from bayestree.estimators import knows_recordings
     from bayestree.studies import load_maturity, read_cases_to_assess, summarise_verdicts
     from bayestree.tables import write_csv

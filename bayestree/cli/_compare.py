@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from bayestree import BayestreeError
-from bayestree._files import check_output
+from bayestree._outputs import check_output
 from bayestree.cli._compute import LOCAL, ComputeOptions
 from bayestree.cli._labels import UNSET, GradeFlags
 from bayestree.cli._table_options import PLAIN, TableFlags

@@ -61,7 +61,7 @@ def command(
         Needs the training table.
     """
     from bayestree import load
-    from bayestree._files import check_output
+    from bayestree._outputs import check_output
     from bayestree.explain import format_steps
     from bayestree.studies import read_labelled_cases
     from bayestree.tables import write_csv

@@ -49,7 +49,7 @@ def command(
         The unit of a recording whose header does not say, such as uV.
     """
     from bayestree import load
-    from bayestree._files import check_output
+    from bayestree._outputs import check_output
     from bayestree.studies import read_cases
     from bayestree.tables import write_csv
 

@@ -66,7 +66,7 @@ def command(
         Pool the trees with a smooth function of the features. --no-trend gives the trees alone.
     """
     import bayestree
-    from bayestree._files import check_output
+    from bayestree._outputs import check_output
     from bayestree.estimators import AgeScale
     from bayestree.studies import read_training, summarise_fit
 

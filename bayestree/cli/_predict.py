@@ -43,7 +43,7 @@ def command(
         The unit of all the recordings, if their headers name a wrong one.
     """
     from bayestree import load
-    from bayestree._files import check_output
+    from bayestree._outputs import check_output
     from bayestree.studies import prediction_table, read_cases
     from bayestree.tables import write_csv
 

@@ -75,7 +75,7 @@ def command(
         With a model of epochs, give a result for each epoch, and not one for each recording.
     """
     from bayestree import BayestreeWarning, MaturityModel, load
-    from bayestree._files import check_output
+    from bayestree._outputs import check_output
     from bayestree._process import caught
     from bayestree.eeg import is_recording
     from bayestree.estimators import stated_ages

@@ -56,7 +56,7 @@ def command(
         The column that holds the target, if its name is not the one in training.
     """
     from bayestree import load
-    from bayestree._files import check_output
+    from bayestree._outputs import check_output
     from bayestree.studies import read_cases_and_truth
     from bayestree.tables import write_csv
 

@@ -45,7 +45,7 @@ def command(
         The unit of a recording whose header does not say, such as uV.
     """
     from bayestree import load
-    from bayestree._files import check_output
+    from bayestree._outputs import check_output
     from bayestree.studies import write_timeline
 
     check_output(output, model, table, aeeg)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayestree._files import check_output
+from bayestree._outputs import check_output
 from bayestree._wording import count, quote_some
 from bayestree.eeg import (
     SETTINGS_COLUMN,
@@ -38,9 +38,9 @@ def write_features(
     force_unit: str | None = None,
 ) -> tuple[str, bool]:
     """Write the table as CSV, and return a summary and whether every recording could be used."""
+    check_output(output, *recordings, labels.labels)
     batch = Batch(list(recordings), [labels.labels, output])
     sources = batch.sources
-    check_output(output, *sources.values(), labels.labels)
     joining = labels.read(reading, list(sources), epochs=settings.by_epoch)
     if joining is not None:
         # These describe the layout of the labels, and not that of a CSV signal.

@@ -57,19 +57,34 @@ def describe_all(paths: Mapping[str, Path]) -> dict[str, Row]:
     return rows
 
 
+def sidecars(path: Path) -> list[Path]:
+    """The files that may describe a recording, or nothing if it is not named as in BIDS."""
+    endings = ("eeg.json", "channels.tsv", "events.tsv")
+    inherited = [file for ending in endings for file in _inherited(path, ending)]
+    return inherited + [folder / name for name, *_ in _tables(path) for folder in _folders(path)]
+
+
+def _tables(path: Path) -> list[tuple[str, str, str | None]]:
+    """The name of each table that has a row for the recording, its key, and that row's value."""
+    if not (parts := entities(path.name)):
+        return []
+    subject, session = parts["sub"], parts.get("ses")
+    scans = f"{subject}_{session}_scans.tsv" if session else f"{subject}_scans.tsv"
+    return [
+        ("participants.tsv", "participant_id", subject),
+        (f"{subject}_sessions.tsv", "session_id", session),
+        (scans, "filename", path.name),
+    ]
+
+
 def _described(path: Path, faults: list[str]) -> Row:
     """Where two of the tables have one column, the nearer to the recording wins."""
     parts, folders = entities(path.name), _folders(path)
     if not parts:
         return {}
     subject, session = parts["sub"], parts.get("ses")
-    scans = f"{subject}_{session}_scans.tsv" if session else f"{subject}_scans.tsv"
     found: Row = {}
-    for name, key, value in (
-        ("participants.tsv", "participant_id", subject),
-        (f"{subject}_sessions.tsv", "session_id", session),
-        (scans, "filename", path.name),
-    ):
+    for name, key, value in _tables(path):
         files = [folder / name for folder in folders if (folder / name).is_file()]
         try:
             row = _row_of(files[-1], key, value) if files and value else {}

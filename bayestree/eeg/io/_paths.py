@@ -14,6 +14,7 @@ from bayestree.eeg.io._electrodes import is_scalp, parse_label
 EDF_MARK, BDF_MARK = b"0       ", b"\xffBIOSEMI"
 EDF = "EDF"
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+PLAIN_SUFFIXES = (".csv", ".tsv", ".npy")  # what is read from a folder without EEG files
 READ_BY_MNE = {
     ".vhdr": "BrainVision",
     ".ahdr": "BrainVision",
@@ -90,7 +91,7 @@ def recordings_in(folder: Path, excluded: Iterable[PathLike | None] = ()) -> lis
     kinds = {header_of(file): kind_of(header_of(file)) for file in files}
     found = [file for file, kind in kinds.items() if kind and not _continues_another(file)]
     if not found:
-        if plain := [file for file in files if file.suffix.lower() in (".csv", ".tsv", ".npy")]:
+        if plain := [file for file in files if file.suffix.lower() in PLAIN_SUFFIXES]:
             return plain
         raise BayestreeError(f"The folder {folder} holds no EDF, BDF or other recording.")
     exported = {file.with_suffix("") for file in found if kinds[file] == EDF}
@@ -103,7 +104,7 @@ def recordings_in(folder: Path, excluded: Iterable[PathLike | None] = ()) -> lis
             file for file in found if is_bids and file.relative_to(folder).parts[0] in _NOT_RAW
         ],
         "arrays and tables of samples are not taken from a folder of EEG files": [
-            file for file in files if not kinds.get(file) and _holds_samples(file)
+            file for file in files if not kinds.get(file) and holds_samples(file)
         ],
     }
     for reason, paths in skipped.items():
@@ -135,8 +136,8 @@ def files_in(folder: Path) -> Iterator[Path]:
         yield from (Path(parent, name) for name in files + whole if not name.startswith("."))
 
 
-def _start(path: Path, n_bytes: int) -> bytes:
-    # Reading from a pipe would take its first bytes from whoever reads it next.
+def first_bytes(path: Path, n_bytes: int) -> bytes:
+    """The start of a file, and nothing of a pipe, whose next reader would then lack it."""
     if not path.is_file() or not os.access(path, os.R_OK):
         return b""
     with path.open("rb") as file:
@@ -144,7 +145,7 @@ def _start(path: Path, n_bytes: int) -> bytes:
 
 
 def _starts_as_edf(path: Path) -> bool:
-    start = _start(path, 256)
+    start = first_bytes(path, 256)
     return start.startswith((EDF_MARK, BDF_MARK)) and b"\n" not in start
 
 
@@ -154,9 +155,10 @@ def _continues_another(path: Path) -> bool:
     return bool(match and (not match[1] or path.with_name(match[1] + match[2]).exists()))
 
 
-def _holds_samples(path: Path) -> bool:
+def holds_samples(path: Path) -> bool:
+    """Whether a file is an array, or a table whose columns are named for electrodes."""
     if path.suffix.lower() not in TEXT_SUFFIXES:
         return path.suffix.lower() == ".npy"
-    names = re.split(r"[,;\t]", _start(path, 1024).decode("latin-1").partition("\n")[0])
+    names = re.split(r"[,;\t]", first_bytes(path, 1024).decode("latin-1").partition("\n")[0])
     electrodes = [parse_label(re.sub(r"[(\[].*|[\"'ï»¿]", "", name))[0] for name in names]
     return 2 * sum(map(is_scalp, electrodes)) >= len(names)

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayestree._errors import BayestreeError, BayestreeWarning, warn
-from bayestree._files import PathLike, check_writable
+from bayestree._files import PathLike
+from bayestree._outputs import check_output
 from bayestree._process import caught
 from bayestree.eeg import SETTINGS_COLUMN, features_for_model, view_recordings
 from bayestree.estimators import by_recording as one_row_a_recording
@@ -94,7 +95,7 @@ def write_report(
     >>> write_report(age_model, "baby.html", "baby.edf", stated_age="26w")  # doctest: +SKIP
     """
     posterior_of(model)
-    check_writable(path)
+    check_output(path, recordings, X if isinstance(X, str | os.PathLike) else None)
     title = title or ("Maturity report" if is_maturity(model) else "Classification report")
     units: dict[str, Any] = {"unit": unit, "force_unit": force_unit}
     described = {"y": y, "stated_age": stated_age, "ids": ids}
