@@ -1,6 +1,6 @@
-"""Dealing subjects into folds. A subject's rows always stay together.
+"""Picking rows, and dealing subjects into folds. A subject's rows always stay together.
 
-`subjects` numbers each row's subject from 0, and every function returns one number a row.
+`subjects` numbers each row's subject from 0, and a function that takes it returns one number a row.
 """
 
 import math
@@ -30,3 +30,8 @@ def spanning_folds(
     n_folds = min(n_folds, n_subjects)
     rounds = np.tile(np.arange(n_folds), (math.ceil(n_subjects / n_folds), 1))
     return rng.permuted(rounds, axis=1).ravel()[place]
+
+
+def evenly(n_rows: int, most: int) -> np.ndarray:
+    """Pick at most `most` rows, evenly spaced."""
+    return np.linspace(0, n_rows - 1, min(n_rows, most)).round().astype(np.int64)

@@ -18,7 +18,7 @@ from bayestree import BayestreeWarning, MaturityModel
 from bayestree.datasets import load_infants
 from bayestree.datasets._rebuild import shipped_recordings
 from bayestree.eeg import extract_features, features_for_model, read_recording
-from bayestree.estimators.recordings._doubts import signal_doubts
+from bayestree.estimators import signal_flags
 from bayestree.evaluation import compare
 
 NEONATAL = ("Fp1", "Fp2", "T3", "C3", "Cz", "C4", "T4", "O1", "O2")
@@ -121,7 +121,10 @@ def quality():
         results = {}
         for at, name in enumerate(table["recording"]):
             row, model = table.iloc[[at]], models[name]
-            results[name] = model.predict(row)[0], bool(signal_doubts(model._posterior, row)[0])
+            results[name] = (
+                model.predict(row)[0],
+                bool(signal_flags(model._state.recordings, row)[0]),
+            )
         return pd.DataFrame(results.values(), list(results), ["estimate", "noted"])
 
     changes = {

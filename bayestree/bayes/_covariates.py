@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayestree._errors import BayestreeError
 from bayestree._wording import quote, quoted
-from bayestree.posterior import require
+from bayestree.storage import require
 
 UNSEEN = -1
 _MOST_LEVELS = 200

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,10 @@ from bayestree.bayes._detection import LIMITS, POWER, limits
 from bayestree.bayes._growth_model import ChartRows, growth_model
 from bayestree.bayes._growth_shape import LEAST_SPREAD, SIZES, Shape, age_grid, basis
 from bayestree.bayes._sampling import convergence_problems, draw
-from bayestree.posterior import require
+from bayestree.storage import require
+
+if TYPE_CHECKING:
+    import pymc
 
 _MOST_DRAWS = 200
 _GRID = 101
@@ -194,7 +197,9 @@ class GrowthChart:
         return _thinned(self.posterior[name].values)
 
 
-def sample_growth_chart(rows: ChartRows, seed: int, model: Any = None) -> GrowthChart:
+def sample_growth_chart(
+    rows: ChartRows, seed: int, model: "pymc.Model | None" = None
+) -> GrowthChart:
     """Sample `growth_model` of the rows, or an altered `model` that has the same variables."""
     model = growth_model(rows, seed) if model is None else model
     for run in _RUNS:

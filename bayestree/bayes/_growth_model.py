@@ -12,7 +12,7 @@ correlation `subject_share`.
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,9 @@ from bayestree.bayes._growth_shape import (
     straight_line,
 )
 from bayestree.bayes._sampling import uncompiled
+
+if TYPE_CHECKING:
+    import pymc
 
 Priors = Mapping[str, Callable[..., Any]]
 
@@ -67,7 +70,7 @@ def default_priors(pm: Any) -> Priors:
     }
 
 
-def growth_model(rows: ChartRows, seed: int, priors: Priors | None = None) -> Any:
+def growth_model(rows: ChartRows, seed: int, priors: Priors | None = None) -> "pymc.Model":
     """Return the chart as a `pymc.Model`, with any `priors` in place of the default ones."""
     grid, used = age_grid(rows.ages), _some_rows(rows.subjects, np.random.default_rng(seed))
     ages, subjects = rows.ages[used], rows.subjects[used]

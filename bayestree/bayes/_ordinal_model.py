@@ -6,7 +6,7 @@ cuts     ~ Normal(0, 10), in rising order
 level[i] ~ OrderedLogistic(Z[i] · slopes, cuts)
 """
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,14 @@ from scipy.special import logit
 
 from bayestree.bayes._sampling import uncompiled
 
+if TYPE_CHECKING:
+    import pymc
+
 # The curvature of one row's log-likelihood in the latent score, with many levels.
 _ROW_INFORMATION = 1 / 3
 
 
-def ordinal_model(Z: NDArray, codes: NDArray, weight: NDArray) -> Any:
+def ordinal_model(Z: NDArray, codes: NDArray, weight: NDArray) -> "pymc.Model":
     """Return the `pymc.Model` of levels, counted from 0, given z-scores (rows, features)."""
     variances, axes = np.linalg.eigh(Z.T @ (Z * weight[:, None]))
     shares_below = np.bincount(codes, weight).cumsum()[:-1] / weight.sum()

@@ -8,18 +8,23 @@
 The true classes are summed out, and rows that were rated alike are counted as one pattern.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayestree.bayes._sampling import uncompiled
 
+if TYPE_CHECKING:
+    import pymc
+
 # The prior of a confusion matrix's row weighs as much as this many ratings for each class.
 _PRIOR_RATINGS = 2
 
 
-def rater_model(tallies: NDArray, raters: list[Any], classes: list[Any], accuracy: float) -> Any:
+def rater_model(
+    tallies: NDArray, raters: list[Any], classes: list[Any], accuracy: float
+) -> "pymc.Model":
     """Return the `pymc.Model` of how often each label was given, by (row, rater, class)."""
     patterns, repeats = np.unique(tallies, axis=0, return_counts=True)
     n_classes = len(classes)

@@ -1,6 +1,6 @@
 """A model of each rater's confusions, after Dawid and Skene."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from bayestree._wording import quote_some
 from bayestree.bayes._grades import Ratings, find_label, read_ratings
 from bayestree.bayes._rater_model import log_joint, rater_model
 from bayestree.bayes._sampling import sample
+
+if TYPE_CHECKING:
+    import pymc
 
 _MOST_UNKNOWNS = 2000
 _LABEL_DRAWS = 200
@@ -116,11 +119,11 @@ class RaterModel(BaseEstimator):
         total = sum(softmax(log_joint(patterns, *draw), axis=1) for draw in zip(*logs, strict=True))
         return np.asarray(total)[rows.ravel()] / draws.sizes["sample"]
 
-    def pymc_model(self, ratings: Any) -> Any:
+    def pymc_model(self, ratings: Any) -> "pymc.Model":
         """Return the `pymc.Model` that `fit` samples, to read, to extend or to sample yourself."""
         return self._model(read_ratings(ratings, self.not_gradable))
 
-    def _model(self, given: Ratings) -> Any:
+    def _model(self, given: Ratings) -> "pymc.Model":
         n_classes, most = len(given.classes), (given.codes >= 0).sum(axis=1).max()
         if n_classes < 2 or most < 2:
             raise BayestreeError("The rater model needs two classes, and rows with two ratings.")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,9 @@ from bayestree import _arviz
 from bayestree._errors import warn
 from bayestree._process import caught
 from bayestree.bayes._approximation import approximate
+
+if TYPE_CHECKING:
+    import pymc
 
 _MAX_RHAT = 1.05
 _MIN_ESS = 100
@@ -50,7 +53,7 @@ def uncompiled() -> Iterator[ModuleType]:
         yield pm
 
 
-def sample(model: Any, *, name: str, **options: Any) -> xr.Dataset:
+def sample(model: "pymc.Model", *, name: str, **options: Any) -> xr.Dataset:
     """Return `draw(model, **options)`, and warn if the chains have not converged.
 
     A run that has not is first repeated for longer, and thinned. `name` is what the warning calls
@@ -71,7 +74,7 @@ def sample(model: Any, *, name: str, **options: Any) -> xr.Dataset:
 
 
 def draw(
-    model: Any,
+    model: "pymc.Model",
     *,
     n_draws: int = 500,
     n_tune: int = 500,

@@ -67,7 +67,6 @@ def command(
         The unit of all the recordings, if their headers name a wrong one.
     """
     from bayestree._outputs import check_output
-    from bayestree.estimators import knows_recordings
     from bayestree.studies import load_maturity, read_cases_to_assess, summarise_verdicts
     from bayestree.tables import write_csv
 
@@ -91,7 +90,7 @@ def command(
         cases = cases.of_recordings(cases.X.index.get_indexer(result.index))
     write_csv(cases.beside(result, quality=True), output)
     print(summarise_verdicts(result, fitted.age_scale_), file=sys.stderr)
-    if knows_recordings(fitted) and not by_recording:
+    if fitted._knows_recordings() and not by_recording:
         print(
             "Each case is an epoch; --by-recording gives one for each recording.", file=sys.stderr
         )

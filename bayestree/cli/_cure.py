@@ -53,7 +53,7 @@ def command(
     refit
         Compare with fitting again without the weak features. Needs the training table.
     held_out
-        Say whether the cases are new to the model. By default, its leaf counts tell.
+        Say whether the cases are new to the model. By default, it recognises its own.
     csv
         Also write the table of thresholds, or of features, to this CSV file.
     resample

@@ -67,7 +67,7 @@ def command(
     """
     import bayestree
     from bayestree._outputs import check_output
-    from bayestree.estimators import AgeScale
+    from bayestree.assessment import AgeScale
     from bayestree.studies import read_training, summarise_fit
 
     check_output(output, table)

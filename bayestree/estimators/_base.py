@@ -1,43 +1,42 @@
-"""What the classifier and the maturity model have in common."""
+"""What the classifier and the maturity model have in common: they check input, and delegate."""
 
 import copy
 import json
-from typing import Any, Self
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from bayestree import __version__, _arviz
 from bayestree._errors import BayestreeError
-from bayestree._files import PathLike
-from bayestree._wording import quoted
+from bayestree._files import PathLike, check_writable
 from bayestree.eeg import SETTINGS_COLUMN, feature_settings
-from bayestree.estimators._parameters import PUBLISHED, Parameters, to_json
-from bayestree.estimators.fitting._inputs import Sample, per_row, read_rows
-from bayestree.estimators.fitting._trees import fit_posterior
-from bayestree.estimators.recordings._doubts import check_same_settings, warn_of_signals
-from bayestree.estimators.recordings._results import PredictsRecordings
-from bayestree.explain import uncertainty
-from bayestree.posterior import (
-    Diagnostics,
-    Posterior,
-    diagnose,
-    pointwise_log_likelihood,
-    write_model,
-)
-from bayestree.tables import aligned
+from bayestree.estimators._inputs import read_labelled, read_rows
+from bayestree.estimators._parameters import PUBLISHED, Parameters, check_parameters, to_json
+from bayestree.estimators._state import State
+from bayestree.estimators.recordings._flags import check_same_settings, warn_of_signals
+from bayestree.explain import Explainer, Rules, cure, uncertainty
+from bayestree.posterior import Diagnostics, Sample, diagnose, pointwise_log_likelihood
+from bayestree.storage import Stored, write_model
+from bayestree.tables import aligned, as_table
 
 _MOST_DRAW_BYTES = 4 * 1024**3
+_SOMETIMES = ("feature_names_in_", "curing_", "curing_check_", "curing_summary_", "weak_features_")
 
 
-class TreeModel(PredictsRecordings, Parameters, BaseEstimator):
-    """An estimator whose whole fitted state is one `Posterior`."""
+class TreeModel(Parameters, BaseEstimator, ABC):
+    """An estimator whose whole fitted state is one frozen `State`."""
 
-    _posterior: Posterior
+    _STATE: ClassVar[type[State]]
+    _state: State
 
     @classmethod
     def published(cls, **overrides: Any) -> Self:
@@ -53,62 +52,77 @@ class TreeModel(PredictsRecordings, Parameters, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _fit(self, sample: Sample, seed: int) -> Self:
-        """Do all of `fit` that follows the checks of its arguments."""
-        raise NotImplementedError
+    def __dir__(self) -> Iterable[str]:
+        # A notebook shows a model by reading all that is listed here, which must sample no chart.
+        return [
+            name for name in object.__dir__(self) if name != "posterior_" and hasattr(self, name)
+        ]
 
-    def _sample(
-        self, sample: Sample, classes: np.ndarray, labels: np.ndarray, seed: int
-    ) -> Posterior:
-        """Sample trees as `fit` does, without changing this model."""
-        return fit_posterior(self, sample, classes, labels, seed)
+    @abstractmethod
+    def predict(self, X: Any) -> np.ndarray:
+        """Return each row's class or age."""
 
-    def _annotate(self, posterior: Posterior, sample: Sample) -> Posterior:
-        """Add to a new posterior what later methods need to know of the training rows.
+    @abstractmethod
+    def _target(self, y: Any, n_rows: int) -> np.ndarray:
+        """Return target values as a `Sample` holds them."""
 
-        It is the last step of `fit`, and the fits of a cross-validation leave it out.
-        """
-        return posterior
+    @abstractmethod
+    def _predict_recordings(self, X: pd.DataFrame, coverage: float) -> pd.DataFrame:
+        """Do the work of `predict_recordings`."""
 
-    def _adopt(self, posterior: Posterior) -> Self:
-        """Take on a posterior, from a fit, a file or curing, and set the fitted attributes."""
-        posterior.check()
-        self._posterior = posterior
-        self.posterior_ = posterior.tree
-        self.classes_ = posterior.classes
-        self.metadata_ = dict(posterior.settings["metadata"])
-        self.settings_ = copy.deepcopy(posterior.settings["sampler"])
-        self.n_features_in_ = len(posterior.schema.names)
-        self.__dict__.pop("feature_names_in_", None)
-        if posterior.schema.named:
-            self.feature_names_in_ = np.array(posterior.schema.names, object)
+    def _stated_ages(self, stated_age: Any, n_rows: int) -> np.ndarray:
+        raise BayestreeError("stated_age is for a maturity model; this is a classifier.")
+
+    def _for_resampling(
+        self, rows: Sample, X: Any, covariates: Any, used: np.ndarray
+    ) -> tuple[State, Sample]:
+        """Return the state and the rows of a cure by sampling again, with any covariates."""
+        _refuse_covariates(covariates)
+        return self._state, rows
+
+    def _set_fitted(self, state: State, metadata: dict[str, Any]) -> Self:
+        """Take on a state, and set the fitted attributes from it."""
+        for name in _SOMETIMES:
+            self.__dict__.pop(name, None)
+        model, curing = state.model, state.curing
+        self._state, self.metadata_, self.classes_ = state, dict(metadata), model.classes
+        self.settings_ = copy.deepcopy(model.ensemble.sampler)
+        self.n_features_in_ = len(model.schema.names)
+        if model.schema.named:
+            self.feature_names_in_ = np.array(model.schema.names, object)
+        if curing is not None:
+            self.curing_, self.curing_check_ = curing.table.copy(), curing.check.copy()
+            self.curing_summary_, self.weak_features_ = curing.summary(), curing.weak_features
         return self
 
-    def _fitted(self) -> Posterior:
+    def _fitted(self) -> State:
         check_is_fitted(self)
-        return self._posterior
+        return self._state
 
     def _columns(self, X: Any) -> np.ndarray:
         """Return new rows as (feature, row) numbers, matched to the training columns."""
-        posterior = self._fitted()
+        state = self._fitted()
         check_same_settings(self.metadata_.get(SETTINGS_COLUMN), feature_settings(X))
-        columns = read_rows(posterior, X, type(self).__name__)
-        warn_of_signals(posterior, X)
+        columns = read_rows(state.model, X, type(self).__name__)
+        warn_of_signals(state.recordings, X, state.whole_recordings)
         return columns
 
     def _labels(self, y: Any, n_rows: int) -> np.ndarray:
         """Return the positions in `classes_` of target values."""
-        y = per_row(y, n_rows, "y")
-        labels = pd.Index(self.classes_.astype(object)).get_indexer(y.astype(object))
-        if (labels < 0).any():
-            unknown = quoted(dict.fromkeys(y[labels < 0]), "label")
-            raise BayestreeError(f"y has the {unknown}, which the model was not fitted on.")
-        return labels
+        return self._fitted().model.target.labels(self._target(y, n_rows))
+
+    @property
+    def posterior_(self) -> xr.DataTree:
+        """All that the model has learned, as its file holds it. Treat it as read-only.
+
+        That includes a maturity model's growth chart, which takes some seconds the first time.
+        """
+        return (self._fitted().stored() | Stored({"metadata": self.metadata_})).to_tree()
 
     @property
     def feature_importances_(self) -> np.ndarray:
         """Each feature's share of the model, trend included, shape (features,)."""
-        return self._fitted().importance()
+        return self._fitted().model.importance()
 
     def importance(self) -> pd.DataFrame:
         """Return each feature's share of the model, trend included, the largest first.
@@ -119,14 +133,14 @@ class TreeModel(PredictsRecordings, Parameters, BaseEstimator):
             `importance`, and its spread over chains: the standard deviation `sd`, and the 5th
             and 95th percentiles `low` and `high`.
         """
-        return self._fitted().importance_table()
+        return self._fitted().model.importance_table()
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return the probability of each of `classes_`, shape (rows, classes).
 
         It is the mean over trees, calibrated and pooled with the trend if the model has those.
         """
-        return self._fitted().proba(self._columns(X), self.n_jobs)
+        return self._fitted().model.proba(self._columns(X), self.n_jobs)
 
     def predict_draws(self, X: Any) -> xr.DataArray:
         """Return every draw's probabilities, with dimensions (tree, row, class).
@@ -134,8 +148,8 @@ class TreeModel(PredictsRecordings, Parameters, BaseEstimator):
         A draw is one tree, with one draw of the trend if there is one. The coordinate `chain` says
         where the tree came from. With a trend, or `calibrate=False`, their mean is `predict_proba`.
         """
-        posterior, columns = self._fitted(), self._columns(X)
-        n_bytes = 8 * len(posterior.kept) * columns.shape[1] * len(self.classes_)
+        model, columns = self._fitted().model, self._columns(X)
+        n_bytes = 8 * model.n_draws * columns.shape[1] * len(self.classes_)
         if n_bytes > _MOST_DRAW_BYTES:
             raise BayestreeError(
                 f"The draws for {columns.shape[1]:,} rows would take {n_bytes / 1024**3:.0f} GiB. "
@@ -143,12 +157,12 @@ class TreeModel(PredictsRecordings, Parameters, BaseEstimator):
             )
         flat = isinstance(X, pd.DataFrame) and X.index.nlevels == 1
         coords = {
-            "tree": posterior.kept,
-            "chain": ("tree", posterior.chains),
+            "tree": model.ensemble.kept,
+            "chain": ("tree", model.ensemble.chains),
             "row": X.index.to_numpy() if flat else np.arange(columns.shape[1]),
             "class": self.classes_,
         }
-        draws = posterior.draws(columns)
+        draws = model.draws(columns)
         return xr.DataArray(draws, coords, ("tree", "row", "class"), name="probability")
 
     def uncertainty(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -164,7 +178,7 @@ class TreeModel(PredictsRecordings, Parameters, BaseEstimator):
         """
         columns = self._columns(X)
         labels = None if y is None else self._labels(aligned(y, X, "y"), columns.shape[1])
-        table = uncertainty(self._fitted(), columns, labels)
+        table = uncertainty(self._fitted().model, columns, labels)
         return table.set_axis(X.index) if isinstance(X, pd.DataFrame) else table
 
     def diagnostics(self, X: Any = None) -> Diagnostics:
@@ -172,7 +186,7 @@ class TreeModel(PredictsRecordings, Parameters, BaseEstimator):
 
         With rows `X`, the error is that of their probabilities, whose R-hat is added.
         """
-        return diagnose(self._fitted(), None if X is None else self._columns(X))
+        return diagnose(self._fitted().model, None if X is None else self._columns(X))
 
     def to_arviz(self, X: Any = None, y: Any = None) -> Any:
         """Return the draws as InferenceData (ArviZ 0) or a DataTree (ArviZ 1).
@@ -180,26 +194,278 @@ class TreeModel(PredictsRecordings, Parameters, BaseEstimator):
         With the training rows `X` and `y`, it holds the pointwise log-likelihood that
         `arviz.loo` needs.
         """
-        posterior = self._fitted()
+        model = self._fitted().model
         if (X is None) != (y is None):
             raise BayestreeError("The pointwise log-likelihood needs both X and y.")
         names = ("posterior", "sample_stats", "warmup_posterior")
-        groups = {name: posterior.tree[name].to_dataset().copy(deep=True) for name in names}
+        stored = model.ensemble.stored(model.schema, model.classes)
+        groups = {name: stored.groups[name].copy(deep=True) for name in names}
         if X is not None:
             columns = self._columns(X)
             labels = self._labels(aligned(y, X, "y"), columns.shape[1])
-            groups["log_likelihood"] = pointwise_log_likelihood(posterior, columns, labels)
+            groups["log_likelihood"] = pointwise_log_likelihood(model.ensemble, columns, labels)
             groups["observed_data"] = xr.Dataset({"y": ("row", self.classes_[labels])})
         return _arviz.to_arviz(xr.DataTree.from_dict(groups))
+
+    def predict_recordings(self, X: pd.DataFrame, coverage: float = 0.9) -> pd.DataFrame:
+        """Return one result for each recording, from a table with a row for each of its epochs.
+
+        Parameters
+        ----------
+        X : DataFrame
+            EEG features with their column ``recording``, as `bayestree.eeg` returns them.
+        coverage : float
+            For a maturity model, that of the interval.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by recording. For a maturity model, `prediction` is the median epoch's age, and
+            the interval from `lower` to `upper` is calibrated on whole held-out recordings. For a
+            classifier, ``p_CLASS`` is the share of the epochs expected in each class, and
+            `prediction` is the class with the largest share.
+
+        Examples
+        --------
+        >>> from bayestree import BayesianTreeClassifier
+        >>> from bayestree.eeg import hjorth_features, simulate_eeg
+        >>> eeg = [simulate_eeg(grade=g, seconds=100, n_channels=1, random_state=g) for g in (0, 6)]
+        >>> epochs = hjorth_features(eeg, rate=100, band=(0.5, 30), n_jobs=1)
+        >>> model = BayesianTreeClassifier(n_chains=8, random_state=0)
+        >>> model = model.fit(epochs, ["normal"] * 10 + ["inactive"] * 10)
+        >>> model.predict_recordings(epochs)["prediction"].to_dict()
+        {'recording 1': 'normal', 'recording 2': 'inactive'}
+        """
+        return self._predict_recordings(X, coverage)
+
+    def cure(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        threshold: float | None = None,
+        cautious: bool = True,
+        refit: bool = False,
+        held_out: bool | None = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+        resample: bool = False,
+        covariates: Any = None,
+    ) -> Self:
+        """Return a new model that does without the weak features.
+
+        With `resample=True`, a feature is weak if it does no better than shuffled copies, and the
+        model is fitted again without those. That is the cure that can make a model more accurate.
+        Cross-validation of the whole procedure says whether it did. It takes about as long as ten
+        fits.
+
+        Otherwise the trees that use weak features are discarded, as Schetinin and Jakaite do.
+        Features are taken from the least important up, until accuracy or entropy leaves a 2-sigma
+        band round the uncured ensemble's. Half of the rows choose that threshold, and the other
+        half judge the result. If nothing can be discarded, a warning says so.
+
+        Parameters
+        ----------
+        X, y : DataFrame or array, shapes (rows, features) and (rows,)
+            The training rows or, for discarding trees, also rows that the model has not seen.
+        threshold : float, optional
+            Discard by the features whose importance is at most this, and choose nothing.
+        cautious : bool
+            Also stop discarding before fewer than 5% of the trees are left, or log loss rises by
+            over 5%. False gives the rule of Schetinin and Jakaite alone.
+        refit : bool
+            Compare discarding with sampling again without the same features, by cross-validation.
+        held_out : bool, optional
+            Whether the rows are new to the model. By default it recognises its own. Training
+            rows cannot test the model itself, so the cure is tried on five cross-validated models.
+        sample_weight, groups : array, shape (rows,), optional
+            As in `fit`. A group's rows stay in one fold and one half. A model remembers the groups
+            of its own training table; if it was fitted with groups, other tables need theirs.
+        resample : bool
+            Sample a full ensemble again, with its own intervals and growth chart.
+        covariates : DataFrame, optional
+            As in `fit`, for that chart. A model remembers those of its own training table.
+
+        Returns
+        -------
+        model
+            It has `weak_features_`, the scores before and after in `curing_check_`, and all that in
+            words as `curing_summary_`. `curing_` has a row for each threshold or, after resampling,
+            for each feature: its `use` by the trees and its `association` with the outcome, what
+            each had to beat, whether it is `weak`, and the share of folds in which it was.
+
+        References
+        ----------
+        Schetinin and Jakaite (2017) cure an ensemble by discarding trees.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sklearn.datasets import load_iris
+        >>> from bayestree import BayesianTreeClassifier
+        >>> X, y = load_iris(return_X_y=True, as_frame=True)
+        >>> X["noise"] = np.random.default_rng(0).normal(size=len(X))
+        >>> model = BayesianTreeClassifier(n_chains=8, random_state=0).fit(X, y)
+        >>> model.cure(X, y, resample=True).weak_features_
+        ['noise']
+        """
+        state, columns = self._fitted(), self._columns(X)
+        target = self._target(aligned(y, X, "y"), columns.shape[1])
+        weights, groups = aligned(sample_weight, X, "sample_weight"), aligned(groups, X, "groups")
+        rows, used = read_labelled(columns, target, weights, groups)
+        if resample:
+            state, rows = self._for_resampling(rows, X, covariates, used)
+        else:
+            _refuse_covariates(covariates)
+        cured = cure(
+            replace(state.model, parameters=check_parameters(self)),
+            state.statistics,
+            rows,
+            threshold=threshold,
+            held_out=held_out,
+            refit=refit,
+            cautious=cautious,
+            resample=resample,
+        )
+        return clone(self)._set_fitted(state.cured(*cured), self.metadata_)
+
+    def rules(self, X: Any = None, max_rules: int | None = None, *, y: Any = None) -> Rules:
+        """Return the model as probabilistic rules; print the result to read them.
+
+        Parameters
+        ----------
+        X : DataFrame or array, shape (rows, features), optional
+            New cases, on which to measure how closely the rules follow the model.
+        max_rules : int, optional
+            Give at most this many short rules, which stand for the whole model, in single features
+            and round thresholds. Eight suit most tables, and a model keeps up to 16. By default,
+            there is a rule for each leaf of the most probable tree, which leaves out the trend.
+        y : array, shape (rows,), optional
+            The classes or ages of X, to measure what the rules cost in accuracy.
+
+        Returns
+        -------
+        Rules
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from bayestree import BayesianTreeClassifier
+        >>> X, y = load_iris(return_X_y=True, as_frame=True)
+        >>> model = BayesianTreeClassifier(n_chains=8, random_state=0).fit(X[::2], y[::2])
+        >>> rules = model.rules(X[1::2], max_rules=3, y=y[1::2])
+        >>> len(rules), rules.fidelity_["agreement"] > 0.9
+        (3, True)
+        """
+        if X is None and y is not None:
+            raise BayestreeError("y needs X, the cases that it belongs to.")
+        # The copy keeps the rules working if this model is fitted again.
+        state, encode = self._fitted(), copy.copy(self)._columns
+        return Rules(
+            state.model,
+            encode,
+            X,
+            max_rules=max_rules,
+            results=partial(state.model.predict, n_jobs=self.n_jobs),
+            target=None if y is None else self._target(aligned(y, X, "y"), len(as_table(X))),
+            statistics=state.statistics,
+        )
+
+    def explain(self, X: Any, *, background: Any = None) -> pd.DataFrame:
+        """Return each feature's contribution to each case's result.
+
+        The result is the estimated age, or the probability of the predicted class. Contributions
+        are Shapley values of the whole model: exact for up to eight features, and sampled for more.
+        They say what the model went by, not what caused the outcome.
+
+        Parameters
+        ----------
+        X : DataFrame or array, shape (rows, features)
+            The cases. Each takes some tenths of a second.
+        background : DataFrame or array, optional
+            Cases to compare with, of which up to 200 are used. By default, simulated cases with
+            the distribution of the training rows.
+
+        Returns
+        -------
+        DataFrame
+            A row for each case, with the index of X. The `baseline`, which is the background's mean
+            result, and a column for each feature add up to the case's result.
+
+        References
+        ----------
+        Lundberg and Lee (2017) explain predictions by Shapley values.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sklearn.datasets import load_iris
+        >>> from bayestree import BayesianTreeClassifier
+        >>> X, y = load_iris(return_X_y=True, as_frame=True)
+        >>> model = BayesianTreeClassifier(n_chains=8, random_state=0).fit(X, y)
+        >>> parts = model.explain(X[:2])
+        >>> np.allclose(parts.sum(axis=1), model.predict_proba(X[:2]).max(axis=1))
+        True
+        """
+        return self._explainer(X, background).contributions()
+
+    def reasons(
+        self, X: Any, stated_age: Any = None, top: int = 5, *, background: Any = None
+    ) -> pd.DataFrame:
+        """Return each case's largest contributions, with its values against the normal range.
+
+        Parameters
+        ----------
+        X, background : DataFrame or array
+            As in `explain`.
+        stated_age : array, shape (rows,), or one age for all, optional
+            The age whose normal range a maturity model gives. By default, the estimated one.
+        top : int
+            How many features to give for each case.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `case` and `feature`, the largest `contribution` first. The case's
+            `value` and `unit`; the 5th, 50th and 95th centiles of training cases of that age (or,
+            for a classifier, of all), as `low`, `median` and `high`; the value's `position`:
+            "below", "within" or "above"; and the case's `baseline` and `result`. Categories, and
+            ages outside the training range, have no normal range.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_iris
+        >>> from bayestree import BayesianTreeClassifier
+        >>> X, y = load_iris(return_X_y=True, as_frame=True)
+        >>> model = BayesianTreeClassifier(n_chains=8, random_state=0).fit(X, y)
+        >>> model.reasons(X[:1], top=2)["feature"].sort_values().tolist()
+        ['petal length (cm)', 'petal width (cm)']
+        """
+        self._fitted()
+        if stated_age is not None:
+            stated_age = self._stated_ages(aligned(stated_age, X, "stated_age"), len(as_table(X)))
+        return self._explainer(X, background).reasons(stated_age, top)
+
+    def _explainer(self, X: Any, background: Any) -> Explainer:
+        model, columns = self._fitted().model, self._columns(X)
+        index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(columns.shape[1])
+        background = None if background is None else self._columns(background)
+        return Explainer(model, columns, index, background, self.n_jobs)
 
     def save(self, path: PathLike) -> None:
         """Write the model to one netCDF file, which `bayestree.load` reads.
 
         If the write fails or is interrupted, a previous file of that name stays intact.
         """
-        tree = self._fitted().replace(settings={"metadata": self.metadata_}).tree
+        check_writable(path)
+        tree = self.posterior_
         kind: Any = next(c for c in type(self).__mro__ if c.__module__.startswith("bayestree."))
         parameters = {name: to_json(getattr(self, name)) for name in kind._get_param_names()}
         tree.attrs["estimator"] = json.dumps({"class": kind.__name__, "parameters": parameters})
         tree.attrs["written_by"] = f"bayestree {__version__}"
         write_model(tree, path)
+
+
+def _refuse_covariates(covariates: Any) -> None:
+    if covariates is not None:
+        raise BayestreeError("covariates are for a maturity model's cure with resample=True.")

@@ -3,17 +3,23 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import ClassifierMixin
 
-from bayestree.estimators._explained import ExplainedModel
-from bayestree.estimators._parameters import check_parameters
-from bayestree.estimators.fitting._inputs import Sample, encode_labels, read_sample
-from bayestree.estimators.fitting._trees import draw_seed
-from bayestree.estimators.recordings._usual import remember_recordings
+from bayestree._errors import BayestreeError
+from bayestree._wording import quoted
+from bayestree.estimators._base import TreeModel
+from bayestree.estimators._inputs import class_order, encode_labels, per_row, read_training
+from bayestree.estimators._parameters import check_parameters, draw_seed
+from bayestree.estimators._state import State
+from bayestree.estimators.recordings._summary import RecordingSummary
+from bayestree.estimators.recordings._whole import recording_names
+from bayestree.explain import RuleStatistics
+from bayestree.posterior import Classes, ClassModel
 from bayestree.tables import aligned
 
 
-class BayesianTreeClassifier(ClassifierMixin, ExplainedModel):
+class BayesianTreeClassifier(ClassifierMixin, TreeModel):
     """Bayesian averaging over decision trees, sampled by reversible-jump MCMC, with a trend.
 
     The defaults pool many short chains, which predicts best. A chain takes
@@ -91,6 +97,8 @@ class BayesianTreeClassifier(ClassifierMixin, ExplainedModel):
     True
     """
 
+    _STATE = State
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Sample the trees, and fit the trend.
 
@@ -105,13 +113,16 @@ class BayesianTreeClassifier(ClassifierMixin, ExplainedModel):
         groups : array, shape (rows,), optional
             The subject of each row. Calibration then holds out a subject's rows together.
         """
-        check_parameters(self)
-        self._fit(read_sample(X, y, sample_weight, groups), draw_seed(self.random_state))
-        return self._adopt(remember_recordings(self._posterior, X, sample_weight))
-
-    def _fit(self, sample: Sample, seed: int) -> Self:
-        classes, labels = encode_labels(sample.y)
-        return self._adopt(self._annotate(self._sample(sample, classes, labels, seed), sample))
+        parameters, training = check_parameters(self), read_training(X, y, sample_weight, groups)
+        classes, labels = encode_labels(training.y)
+        sample, order = training.sample(labels), class_order(classes, training.levels)
+        seed = draw_seed(self.random_state)
+        fit = ClassModel.fit(
+            sample, training.schema, Classes(classes), parameters, seed, order=order
+        )
+        recordings = RecordingSummary.of(X, training.used)
+        state = State(model=fit.model, statistics=RuleStatistics.of(fit), recordings=recordings)
+        return self._set_fitted(state, training.metadata)
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable class of each row."""
@@ -122,3 +133,18 @@ class BayesianTreeClassifier(ClassifierMixin, ExplainedModel):
         """Return the accuracy. A Series is matched to X by its index."""
         weights = aligned(sample_weight, X, "sample_weight")
         return float(super().score(X, aligned(y, X, "y"), weights))
+
+    def _target(self, y: Any, n_rows: int) -> np.ndarray:
+        y = per_row(y, n_rows, "y")
+        labels = pd.Index(self.classes_.astype(object)).get_indexer(y.astype(object))
+        if (labels < 0).any():
+            unknown = quoted(dict.fromkeys(y[labels < 0]), "label")
+            raise BayestreeError(f"y has the {unknown}, which the model was not fitted on.")
+        return labels
+
+    def _predict_recordings(self, X: pd.DataFrame, coverage: float) -> pd.DataFrame:
+        names = recording_names(X).to_numpy()
+        shares = pd.DataFrame(self.predict_proba(X), columns=[f"p_{c}" for c in self.classes_])
+        table = shares.groupby(names, sort=False).mean()
+        table.insert(0, "prediction", self.classes_[table.to_numpy().argmax(axis=1)])
+        return table.rename_axis("recording")

@@ -1,18 +1,17 @@
 """Opening a saved model."""
 
 import json
-from typing import Any
 
 from bayestree._files import PathLike
 from bayestree.estimators._classifier import BayesianTreeClassifier
 from bayestree.estimators._maturity import MaturityModel
 from bayestree.estimators._parameters import check_parameters, from_json
-from bayestree.posterior import read_model, refusing_damage, require, validate
+from bayestree.storage import read_model, refusing_damage, require, unfold
 
 _CLASSES = {kind.__name__: kind for kind in (BayesianTreeClassifier, MaturityModel)}
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike) -> BayesianTreeClassifier | MaturityModel:
     """Return the `BayesianTreeClassifier` or `MaturityModel` that `save` wrote to `path`.
 
     The file holds data only, and is checked before use.
@@ -33,10 +32,10 @@ def load(path: PathLike) -> Any:
     """
     tree = read_model(path)
     with refusing_damage(path):
-        stored = json.loads(tree.attrs.pop("estimator"))
-        tree.attrs.pop("written_by", None)
-        require(stored["class"] in _CLASSES, f"{stored['class']!r} is not a kind of model")
-        parameters = {name: from_json(value) for name, value in stored["parameters"].items()}
-        model = _CLASSES[stored["class"]](**parameters)
-        check_parameters(model)
-        return model._adopt(validate(tree))
+        about, stored = json.loads(tree.attrs["estimator"]), unfold(tree)
+        require(about["class"] in _CLASSES, f"{about['class']!r} is not a kind of model")
+        require(isinstance(stored.settings["metadata"], dict), "the metadata is not a mapping")
+        parameters = {name: from_json(value) for name, value in about["parameters"].items()}
+        model = _CLASSES[about["class"]](**parameters)
+        state = model._STATE.read(stored, check_parameters(model))
+        return model._set_fitted(state, stored.settings["metadata"])

@@ -1,45 +1,53 @@
 """The maturity model."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import RegressorMixin, clone
 
-from bayestree._errors import BayestreeError, warn
+from bayestree._errors import BayestreeError, BayestreeWarning, warn
 from bayestree._files import PathLike, check_writable
+from bayestree._process import caught
+from bayestree.assessment import (
+    AgeScale,
+    Cases,
+    Chart,
+    Skill,
+    assessment,
+    match_scores,
+    spread_table,
+)
 from bayestree.bayes import GrowthChart, growth_model, sample_growth_chart, warn_if_unconverged
-from bayestree.estimators.fitting._inputs import Sample, read_sample, read_weights
-from bayestree.estimators.fitting._trees import draw_seed
-from bayestree.estimators.maturity._ages import age_sample_with, known_ages, stated_ages
-from bayestree.estimators.maturity._estimator import AgeEstimator, check_coverage
-from bayestree.estimators.recordings._usual import remember_recordings
-from bayestree.estimators.recordings._whole import by_recording as for_recordings
-from bayestree.estimators.verdicts._adapting import fit_adapted, same_features
-from bayestree.estimators.verdicts._alignment import MOMENTS, moments_by_age
-from bayestree.estimators.verdicts._assessment import Cases, assessment
-from bayestree.estimators.verdicts._chart_rows import (
-    chart_rows,
-    learn_covariates,
+from bayestree.eeg import SETTINGS_COLUMN
+from bayestree.estimators._adapting import align_source, same_features
+from bayestree.estimators._base import TreeModel
+from bayestree.estimators._covariates import (
+    covariates_in,
+    recall_covariates,
     set_apart,
     with_covariates,
 )
-from bayestree.estimators.verdicts._scale import AgeScale
-from bayestree.estimators.verdicts._skill import Skill
-from bayestree.estimators.verdicts._verdicts import Assessor
-from bayestree.posterior import Posterior
+from bayestree.estimators._inputs import known_ages, read_training, stated_ages
+from bayestree.estimators._parameters import check_parameters, draw_seed
+from bayestree.estimators._state import AgeState, State
+from bayestree.estimators.recordings._flags import known_settings, signal_flags
+from bayestree.estimators.recordings._summary import RecordingSummary
+from bayestree.estimators.recordings._whole import median_rows, recording_names
+from bayestree.explain import RuleStatistics
+from bayestree.posterior import AgeModel, Sample
 from bayestree.tables import aligned, doubt_ages
 
-# A version 1 file gives the probabilities that it always gave.
-_RELEASED_TOLERANCE = 2
+if TYPE_CHECKING:
+    import pymc
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class MaturityModel(AgeEstimator):
+class MaturityModel(RegressorMixin, TreeModel):
     """Estimates age by Bayesian averaging over decision trees, and assesses stated ages.
 
     Fit it on cases that developed normally: every verdict is relative to them.
@@ -87,8 +95,18 @@ class MaturityModel(AgeEstimator):
     True
     """
 
+    age_groups: int | Sequence[float] | None = None
+    likelihood_power: float = 1.5
+    min_samples_leaf: float = 5
     age_unit: str | None = None
     age_kind: str | None = None
+
+    _STATE = AgeState
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """Return a model with the settings of Schetinin and Jakaite, but for `overrides`."""
+        return super().published(**{"likelihood_power": 1.0, **overrides})
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, covariates: Any = None
@@ -110,7 +128,7 @@ class MaturityModel(AgeEstimator):
             What shifts the growth chart's centre and spread, such as site and sex. They play no
             part in the estimate, so columns that are named here are no features.
         """
-        return self._learn(self._fit, X, y, sample_weight, groups, covariates)
+        return self._fit(X, y, sample_weight, groups, covariates)
 
     def adapt(self, X: Any, y: Any, groups: Any = None, covariates: Any = None) -> Self:
         """Return a new model for a new site, from a few dozen of that site's normal cases.
@@ -146,80 +164,138 @@ class MaturityModel(AgeEstimator):
         >>> adapted.predict(elsewhere[:3]).shape
         (3,)
         """
-        source = self._fitted().replace(settings={"metadata": self.metadata_})
+        state, (unit, kind, *_) = self._fitted(), self.age_scale_
         if covariates is None:
-            covariates = [n for n in self._covariates_in(X) if X[n].nunique() > 1] or None
-        features, covariates = same_features(source, X), set_apart(X, covariates)[1]
-        unit, kind, *_ = self.age_scale_
+            covariates = [n for n in covariates_in(state.chart, X) if X[n].nunique() > 1] or None
+        features, covariates = same_features(state.model.schema, X), set_apart(X, covariates)[1]
         afresh = {"trend": True, "calibrate": True, "age_groups": None, "class_weight": None}
         new = clone(self).set_params(age_unit=unit, age_kind=kind, **afresh)
-        new._learn(partial(fit_adapted, new, source), features, y, None, groups, covariates)
-        new.metadata_ = {**self.metadata_, **new.metadata_}
-        return new
+        return new._fit(features, y, None, groups, covariates, (state.model, self.metadata_))
 
-    def _covariates_in(self, X: Any) -> list[str]:
-        names = self._chart_rows.covariates.names if isinstance(X, pd.DataFrame) else []
-        return [name for name in names if name in X]
-
-    def _learn(
+    def _fit(
         self,
-        fit: Callable[[Sample, int], Self],
         X: Any,
         y: Any,
         sample_weight: Any,
         groups: Any,
         covariates: Any,
+        adapted_from: tuple[AgeModel, dict[str, Any]] | None = None,
     ) -> Self:
-        """Check the arguments of `fit` or `adapt`, and do what both do round the fit itself."""
-        self._check_parameters()
-        scale = AgeScale.named(self.age_unit, self.age_kind)
+        """Do the work of `fit` or, given another site's model and its metadata, of `adapt`."""
+        parameters, scale = check_parameters(self), AgeScale.named(self.age_unit, self.age_kind)
         X, covariates = set_apart(X, covariates)
-        sample = read_sample(X, y, sample_weight, groups)
-        sample = sample._replace(y=known_ages(sample.y, len(sample.y), "y", scale))
-        doubt_ages(y, sample.y, sample.metadata.get("target", "y"), scale.unit)
-        used = np.ones(len(sample.y), bool)
-        if covariates is not None and sample_weight is not None:
-            used = read_weights(aligned(sample_weight, X, "sample_weight"), len(y)) > 0
-        learnt, codes = learn_covariates(covariates, used)
-        distinct, codes = age_sample_with(sample, codes)
-        fit(distinct, draw_seed(self.random_state))
-        posterior = remember_recordings(self._posterior, X, sample_weight, sample.y)
-        self._adopt(with_covariates(posterior, learnt, codes))
+        training = read_training(X, y, sample_weight, groups)
+        ages, metadata, source = (
+            known_ages(training.y, len(training.y), "y", scale),
+            training.metadata,
+            None,
+        )
+        doubt_ages(y, ages, metadata.get("target", "y"), scale.unit)
+        sample, covariates = with_covariates(training.sample(ages), covariates, training.used)
+        if adapted_from is not None:
+            source, metadata = (
+                align_source(*adapted_from, training, sample),
+                adapted_from[1] | metadata,
+            )
+        seed = draw_seed(self.random_state)
+        fit = AgeModel.fit(
+            sample, training.schema, parameters, seed, scale=scale[:2], source=source
+        )
+        state = AgeState(
+            model=fit.model,
+            statistics=RuleStatistics.of(fit),
+            recordings=RecordingSummary.of(X, training.used, ages),
+            chart=Chart.of(fit.model, covariates),
+        )
+        self._set_fitted(state, metadata)
         if lack := self.skill_.lack(self.age_scale_):
             warn(f"On held-out subjects, {lack}. It will give no verdicts.")
         return self
 
-    def _annotate(self, posterior: Posterior, sample: Sample) -> Posterior:
-        unit, kind, *_ = AgeScale.named(self.age_unit, self.age_kind)
-        posterior = posterior.replace(
-            settings={"age_scale": {"unit": unit, "kind": kind}},
-            groups={MOMENTS: moments_by_age(sample.columns, sample.y)},
-        )
-        return super()._annotate(posterior, sample)
+    def _set_fitted(self, state: State, metadata: dict[str, Any]) -> Self:
+        model = cast(AgeState, state).model
+        AgeScale.named(model.target.unit, model.target.kind)  # refuses what a damaged file names
+        columns = {name: v for name, v in model.held_out._asdict().items() if name != "covariates"}
+        self.held_out_ = pd.DataFrame(columns).rename_axis("case")
+        self.age_edges_, self.skill_ = model.target.edges.copy(), Skill.of(model.held_out)
+        return super()._set_fitted(state, metadata)
 
-    def _adopt(self, posterior: Posterior) -> Self:
-        self._named_scale(posterior)
-        tree = posterior.tree
-        charted = "growth_chart" in tree.children
-        self._chart = GrowthChart(tree["growth_chart"].to_dataset()) if charted else None
-        super()._adopt(posterior)
-        self.skill_, self._chart_rows = Skill.of(self.held_out_), chart_rows(posterior)
-        return self
+    def _fitted(self) -> AgeState:
+        return cast(AgeState, super()._fitted())
+
+    def _target(self, y: Any, n_rows: int) -> np.ndarray:
+        return known_ages(y, n_rows, "y", self.age_scale_)
+
+    def _stated_ages(self, stated_age: Any, n_rows: int) -> np.ndarray:
+        return stated_ages(stated_age, n_rows, self.age_scale_)
+
+    def _for_resampling(
+        self, rows: Sample, X: Any, covariates: Any, used: np.ndarray
+    ) -> tuple[State, Sample]:
+        """The new chart's covariates are those given, or those in X, or the model's own."""
+        state = self._fitted()
+        names = state.chart.covariates.names
+        if covariates is None and names and covariates_in(state.chart, X) != names:
+            return state, recall_covariates(state.chart, rows, state.model.training.left_out)
+        given = (names or None) if covariates is None else covariates
+        rows, learnt = with_covariates(rows, set_apart(X, given)[1], used)
+        return replace(state, chart=replace(state.chart, covariates=learnt)), rows
 
     @property
     def age_scale_(self) -> AgeScale:
         """The `unit` and `kind` of the ages, with methods that put ages into words."""
-        posterior = self._fitted()
-        scale = self._named_scale(posterior)
-        return scale.for_model(posterior.array("held_out/age"), self.skill_.error)
+        model = self._fitted().model
+        # A model that was not told them, as none of format version 1 was, takes `set_params`.
+        scale = AgeScale.named(
+            model.target.unit or self.age_unit, model.target.kind or self.age_kind
+        )
+        return scale.for_model(model.held_out.age, self.skill_.error)
 
-    def _named_scale(self, posterior: Posterior) -> AgeScale:
-        """A version 1 file names none, and takes any that `set_params` gives it."""
-        given = {"unit": self.age_unit, "kind": self.age_kind}
-        return AgeScale.named(**posterior.settings.get("age_scale", given))
+    def predict(self, X: Any) -> np.ndarray:
+        """Return each row's estimated age, in the unit of the training ages."""
+        return self._fitted().model.estimates(self._columns(X), self.n_jobs)[0]
 
-    def _ages(self, y: Any, n_rows: int) -> np.ndarray:
-        return known_ages(y, n_rows, "y", self.age_scale_)
+    def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
+        """Return lower and upper limits, shape (rows, 2), that hold the age with `coverage`.
+
+        They are calibrated on held-out training rows, and are wider where the model is less sure.
+        """
+        _check_coverage(coverage)
+        model = self._fitted().model
+        return model.conformal.interval(*model.estimates(self._columns(X), self.n_jobs), coverage)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R², the share of variance explained. A Series is matched to X by its index."""
+        weights = aligned(sample_weight, X, "sample_weight")
+        return float(super().score(X, aligned(y, X, "y"), weights))
+
+    def scores(self, X: Any = None, y: Any = None) -> pd.Series:
+        """Score the estimates for X against the ages y; by default, the held-out training rows.
+
+        Returns
+        -------
+        Series
+            `exact`, `within_1` and `within_2`: the share of cases whose error, rounded to a whole
+            unit of age, is at most 0, 1 and 2. `mae`: the mean absolute error.
+        """
+        return match_scores(*self._compared(X, y))
+
+    def spread_table(self, X: Any = None, y: Any = None) -> pd.DataFrame:
+        """Count cases by age group (rows) and by estimate less age, rounded (columns).
+
+        The cases are those of `scores`. Errors beyond ±20 units count as ±20.
+        """
+        return spread_table(*self._compared(X, y), self._fitted().model.target)
+
+    def _compared(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Return ages, estimates and weights."""
+        if (X is None) != (y is None):
+            raise BayestreeError("Give both X and y, or neither for the held-out training rows.")
+        if X is None:
+            held_out = self._fitted().model.held_out
+            return held_out.age, held_out.estimate, held_out.weight
+        estimates = self.predict(X)
+        return self._target(aligned(y, X, "y"), len(estimates)), estimates, None
 
     def assess(
         self,
@@ -293,40 +369,74 @@ class MaturityModel(AgeEstimator):
         >>> model.assess(youngest, "10m")["verdict"].tolist()
         ['delayed']
         """
-        check_coverage(coverage)
+        _check_coverage(coverage)
         if not (tolerance is None or (isinstance(tolerance, Real) and 0 <= tolerance < np.inf)):
             raise BayestreeError(
                 f"tolerance must be None or a number of at least 0; got {tolerance!r}."
             )
-        posterior, scale = self._fitted(), self.age_scale_
+        state = self._fitted()
         if covariates is None:
-            covariates = self._covariates_in(X) or None
+            covariates = covariates_in(state.chart, X) or None
         features, covariates = set_apart(X, covariates)
         both = isinstance(X, pd.DataFrame) and any(
-            n not in features for n in posterior.schema.names
+            n not in features for n in state.model.schema.names
         )
         columns = self._columns(X if both else features)
-        stated = stated_ages(aligned(stated_age, X, "stated_age"), columns.shape[1], scale)
-        cases = Cases(X, columns, stated, covariates, aligned(groups, X, "groups"))
-        model = self
+        stated = self._stated_ages(aligned(stated_age, X, "stated_age"), columns.shape[1])
+        cases, chosen = Cases(X, columns, stated, covariates, aligned(groups, X, "groups")), self
         if by_recording:
-            model, rows = for_recordings(self, X)
-            cases = cases.take(rows)
-        return assessment(model, model._assessor(tolerance, coverage), cases)
+            chosen, rows = self._by_recording(X)
+            cases, state = cases.take(rows), chosen._fitted()
+        warn_if_unconverged(state.chart.growth)
+        return assessment(
+            state.model,
+            state.chart,
+            chosen.age_scale_,
+            cases,
+            signal_flags(state.recordings, cases.X, state.whole_recordings),
+            tolerance=tolerance,
+            coverage=coverage,
+            n_jobs=self.n_jobs,
+        )
 
-    def _assessor(self, tolerance: float | None, coverage: float) -> Assessor:
-        released = tolerance is None and "age_scale" not in self._posterior.settings
-        gap = _RELEASED_TOLERANCE if released else tolerance
-        chart, scale, ages = self.growth_chart(), self.age_scale_, self._age_range()
-        return Assessor(self._errors, chart, self.skill_, scale, ages, tolerance, coverage, gap)
+    def _is_of_epochs(self) -> bool:
+        settings = known_settings(self.metadata_.get(SETTINGS_COLUMN))
+        return settings is not None and settings.by_epoch and not self._fitted().whole_recordings
 
-    def _age_range(self) -> tuple[float, float]:
-        """Return the span of the training ages, which allows for their rounding."""
-        ages = np.unique(self._posterior.array("held_out/age"))
-        margin = np.diff(ages).min() / 2
-        return ages[0] - margin, ages[-1] + margin
+    def _knows_recordings(self) -> bool:
+        """Whether this is a model of epochs that held out whole recordings or subjects."""
+        return self._is_of_epochs() and bool(self.held_out_["subject"].duplicated().any())
 
-    def growth_model(self, priors: Mapping[str, Callable[..., Any]] | None = None) -> Any:
+    def _by_recording(self, X: Any) -> tuple[Self, np.ndarray]:
+        """Return a model for recordings, and the positions of the rows that stand for them.
+
+        The recordings are in the order of their first rows in X.
+        """
+        names = recording_names(X)
+        if not self._is_of_epochs():
+            if names.duplicated().any():
+                raise BayestreeError(
+                    "The model was not fitted on a table of epochs from `bayestree features`, so "
+                    "it has no interval for a recording of several rows."
+                )
+            return self, np.arange(len(X))
+        if not self._knows_recordings():
+            raise BayestreeError(
+                "The model was fitted without knowing which epochs belong together, so it has "
+                "no interval for a recording. Fit it again, with the subjects as --groups."
+            )
+        with caught(BayestreeWarning):  # Whatever is asked of the chosen rows will say it again.
+            estimates = self.predict(X)
+        whole = copy.copy(self)._set_fitted(self._fitted().of_recordings, self.metadata_)
+        return whole, median_rows(estimates, pd.factorize(names)[0])
+
+    def _predict_recordings(self, X: pd.DataFrame, coverage: float) -> pd.DataFrame:
+        whole, rows = self._by_recording(X)
+        lower, upper = whole.predict_interval(X.iloc[rows], coverage).T
+        table = {"prediction": whole.predict(X.iloc[rows]), "lower": lower, "upper": upper}
+        return pd.DataFrame(table, pd.Index(X["recording"].to_numpy()[rows], name="recording"))
+
+    def growth_model(self, priors: Mapping[str, Callable[..., Any]] | None = None) -> "pymc.Model":
         """Return the growth chart's statistical model, unsampled, to read, check or alter.
 
         Its ages and estimates are on a scale where the training ages span 0 to 1.
@@ -342,30 +452,26 @@ class MaturityModel(AgeEstimator):
         pymc.Model
             Give it to `growth_chart` to have the verdicts rest on it.
         """
-        self._fitted()
-        return growth_model(self._chart_rows, self._chart_seed(), priors)
+        chart = self._fitted().chart
+        return growth_model(chart.rows, chart.seed, priors)
 
-    def growth_chart(self, pymc_model: Any = None) -> GrowthChart:
+    def growth_chart(self, pymc_model: "pymc.Model | None" = None) -> GrowthChart:
         """Return the distribution of held-out estimates by stated age.
 
         PyMC samples it when it is first needed: here, in `assess` or in `save`. It follows from
-        the seed of the fit, and stays with the model.
+        the seed of the fit, so it is the same whenever that is.
 
         Parameters
         ----------
         pymc_model : pymc.Model, optional
             An altered `growth_model`, which is sampled and takes the place of the chart.
         """
-        posterior = self._fitted()
-        if self._chart is None or pymc_model is not None:
-            self._chart = sample_growth_chart(self._chart_rows, self._chart_seed(), pymc_model)
-            self._posterior = posterior.replace(groups={"growth_chart": self._chart.posterior})
-            self.posterior_ = self._posterior.tree
-        warn_if_unconverged(self._chart)
-        return self._chart
-
-    def _chart_seed(self) -> int:
-        return int(self._posterior.settings["sampler"]["seed"] % 2**32)
+        state = self._fitted()
+        if pymc_model is not None:
+            given = sample_growth_chart(state.chart.rows, state.chart.seed, pymc_model)
+            self._state = state = replace(state, chart=replace(state.chart, given=given))
+        warn_if_unconverged(state.chart.growth)
+        return state.chart.growth
 
     def save(self, path: PathLike) -> None:
         """Write the model, with its growth chart, to one netCDF file that `bayestree.load` reads.
@@ -373,5 +479,10 @@ class MaturityModel(AgeEstimator):
         If the write fails or is interrupted, a previous file of that name stays intact.
         """
         check_writable(path)
-        self.growth_chart()
+        self.growth_chart()  # which warns if it has not converged
         super().save(path)
+
+
+def _check_coverage(coverage: Any) -> None:
+    if not isinstance(coverage, Real) or not 0 < float(coverage) < 1:
+        raise BayestreeError(f"coverage must lie between 0 and 1, such as 0.9; got {coverage!r}.")

@@ -1,4 +1,4 @@
-"""The parameters that both estimators share: their defaults, checks and stored form."""
+"""The estimators' parameters: their defaults, checks and stored form."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -7,27 +7,12 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 from bayestree._errors import BayestreeError
+from bayestree._limits import MAX_CLASSES
+from bayestree.posterior import Hyperparameters
 from bayestree.sampler import MAX_BINS, MOVES, TREE_PRIORS
-
-DEFAULT_MOVES = {
-    "birth": 0.25,
-    "death": 0.25,
-    "change_split": 0.1,
-    "change_rule": 0.3,
-    "swap": 0.03,
-    "rotate": 0.07,
-}
-# Rearranging costs several ordinary steps, and pays where a chain is meant to mix.
-TEMPERED_MOVES = {
-    "birth": 0.15,
-    "death": 0.15,
-    "change_split": 0.1,
-    "change_rule": 0.3,
-    "swap": 0.07,
-    "rotate": 0.23,
-}
 
 PUBLISHED: dict[str, Any] = {
     "n_chains": 1,
@@ -72,16 +57,6 @@ class Parameters:
     trend: bool | str = "auto"
 
 
-def holds_out(parameters: Parameters) -> bool:
-    """Whether anything is to be fitted to held-out rows, beside the exact posterior."""
-    return bool(parameters.calibrate) or has_trend(parameters)
-
-
-def has_trend(parameters: Parameters) -> bool:
-    """Whether these parameters ask for a trend."""
-    return bool(parameters.calibrate if isinstance(parameters.trend, str) else parameters.trend)
-
-
 def _is_whole(value: Any, least: float, most: float = 2**53) -> bool:
     whole = isinstance(value, Integral) and not isinstance(value, bool)
     return whole and least <= int(value) <= most
@@ -107,6 +82,17 @@ def _is_depth_prior(value: Any) -> bool:
     if not isinstance(value, tuple | list) or len(value) != 2:
         return False
     return _is_number(value[0]) and value[0] < 1 and _is_number(value[1], zero=True)
+
+
+def _are_age_groups(value: Any) -> bool:
+    if value is None or _is_whole(value, 2, MAX_CLASSES):
+        return True
+    try:
+        edges = np.asarray(value, float)
+    except (TypeError, ValueError):
+        return False
+    fits = edges.ndim == 1 and 3 <= len(edges) <= MAX_CLASSES + 1
+    return bool(fits and np.isfinite(edges).all() and (np.diff(edges) > 0).all())
 
 
 _Check = tuple[str, Callable[[Any], bool]]
@@ -151,6 +137,12 @@ _CHECKS: dict[str, _Check] = {
         "None, a number of cores, or -1 for all",
         lambda v: v is None or (_is_whole(v, -math.inf) and v != 0),
     ),
+    "age_groups": (
+        f"None, a number of groups from 2 to {MAX_CLASSES}, or their rising edges, such as "
+        "[28, 32, 37, 42]",
+        _are_age_groups,
+    ),
+    "likelihood_power": ("a number from 0.1 to 10", lambda v: _is_number(v) and 0.1 <= v <= 10),
     "random_state": (
         "None, a whole number from 0, or a NumPy random generator",
         lambda v: (
@@ -162,12 +154,27 @@ _CHECKS: dict[str, _Check] = {
 }
 
 
-def check_parameters(parameters: Parameters) -> None:
-    """Refuse a parameter that is out of range, by name."""
-    for name, (allowed, is_allowed) in _CHECKS.items():
-        value = getattr(parameters, name)
+def check_parameters(parameters: Parameters) -> Hyperparameters:
+    """Refuse a parameter that is out of range, by name, and return the settings of a fit."""
+    given = {name: value for name, value in vars(parameters).items() if name in _CHECKS}
+    for name, value in given.items():
+        allowed, is_allowed = _CHECKS[name]
         if not is_allowed(value):
             raise BayestreeError(f"{name} must be {allowed}; got {value!r}.")
+    del given["random_state"]
+    trend = parameters.calibrate if isinstance(parameters.trend, str) else parameters.trend
+    given["trend"] = bool(trend)
+    return Hyperparameters(**given)
+
+
+def draw_seed(random_state: int | np.random.RandomState | np.random.Generator | None) -> int:
+    """Return the one number that all the randomness of a fit comes from."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        # As in scikit-learn, None follows numpy.random.seed.
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    return int(random_state)
 
 
 def to_json(value: Any) -> Any:

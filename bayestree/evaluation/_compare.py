@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import count
 from bayestree.bayes import read_ratings
-from bayestree.estimators import read_sample
+from bayestree.estimators import read_training
 from bayestree.evaluation._curve import curve_sizes, thinned
 from bayestree.evaluation._folds import Outcomes, noted, run_folds
 from bayestree.evaluation._result import Comparison
 from bayestree.evaluation._rows import as_frame, group_codes, read_subjects
 from bayestree.evaluation._splits import plan
 from bayestree.evaluation._targets import Ages, Classes
-from bayestree.evaluation.baselines._models import make_models
+from bayestree.evaluation.baselines._models import Models, make_models
 from bayestree.evaluation.raters._ratings import check_lengths, warn_of_other_scales
 from bayestree.tables import aligned
 
@@ -28,7 +28,7 @@ _MAX_NOTES = 5
 def compare(
     X: Any,
     y: Any,
-    models: Any = ("bayestree", "rf", "svm"),
+    models: Models = ("bayestree", "rf", "svm"),
     *,
     groups: ArrayLike | None = None,
     age: bool = False,
@@ -141,7 +141,7 @@ def compare(
         raise BayestreeError("No test row has a label to be scored against.")
     fewer = curve_sizes(learning_curve, design, 0 if age else len(target.columns))
     with noted() as leaks:
-        read_sample(frame, target.truth if age else target.strata, None, None)
+        read_training(frame, target.truth if age else target.strata, None, None)
     for leak in leaks:
         warn(leak)
 

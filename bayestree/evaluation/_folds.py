@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.base import clone, is_regressor
+from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.exceptions import ConvergenceWarning
 
 from bayestree._errors import BayestreeError, BayestreeWarning, warn
@@ -40,7 +40,7 @@ class _Problem(NamedTuple):
 class _Job(NamedTuple):
     """The training rows are made where the job runs, unless they were costly and are shared."""
 
-    model: Any
+    model: BaseEstimator
     split: Split
     rows: Examples | None
     notes: Sequence[str]

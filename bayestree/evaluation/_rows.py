@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import has_fit_parameter
 
 from bayestree._errors import BayestreeError
@@ -84,7 +85,7 @@ def read_subjects(groups: Any, X: Any, n_rows: int) -> NDArray | None:
     return group_codes(epoch_groups(X) if groups is None else aligned(groups, X, "groups"), n_rows)
 
 
-def fit_on(estimator: Any, rows: Examples) -> Any:
+def fit_on(estimator: BaseEstimator, rows: Examples) -> BaseEstimator:
     """Fit `estimator`, passing on the groups if it takes them, and the weights in any case."""
     options = {}
     if (rows.weight != 1).any():

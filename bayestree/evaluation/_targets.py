@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
 
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import count, quote, some
@@ -68,7 +69,7 @@ class Ages:
         """What a model is fitted on, made from `rows` alone."""
         return Examples(X, self.truth, np.ones(len(X)), groups).take(rows)
 
-    def predict(self, model: Any, X: pd.DataFrame) -> NDArray:
+    def predict(self, model: BaseEstimator, X: pd.DataFrame) -> NDArray:
         """A fitted model's predictions, of shape (rows, 3)."""
         interval = np.full((len(X), 2), np.nan)
         if hasattr(model, "predict_interval"):
@@ -169,7 +170,7 @@ class Classes:
         groups = None if groups is None else groups[rows]
         return copies(X.iloc[rows], weights, self.scale.classes, groups)
 
-    def predict(self, model: Any, X: pd.DataFrame) -> NDArray:
+    def predict(self, model: BaseEstimator, X: pd.DataFrame) -> NDArray:
         classes = self.scale.classes
         if hasattr(model, "predict_proba"):
             return align(_finite(model.predict_proba(X)), model.classes_, classes)

@@ -1,15 +1,11 @@
-from ._labelled import Labelled as Labelled
-from ._notes import TrainingRows as TrainingRows
-from ._notes import check_notes as check_notes
-from ._notes import take_notes as take_notes
-from ._seen import find_training_rows as find_training_rows
 from ._uncertainty import uncertainty as uncertainty
 from .cases._explainer import Explainer as Explainer
+from .curing._cure import Curing as Curing
 from .curing._cure import cure as cure
 from .curing._cure import read_curing as read_curing
 from .curing._scores import BAND as BAND
 from .curing._steps import format_steps as format_steps
-from .curing._weak import uncured as uncured
+from .rules._evidence import RuleStatistics as RuleStatistics
 from .rules._preface import agreement_in_words as agreement_in_words
 from .rules._rule_set import RuleSet as RuleSet
 from .rules._rules import Rules as Rules

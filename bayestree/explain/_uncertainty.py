@@ -4,21 +4,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr
 
-from bayestree.posterior import Posterior
+from bayestree.posterior import Model, draws_in_blocks
 
 # Below this standard deviation over trees, differences are rounding error.
 _LEAST_SD = 1e-9
 
 
 def uncertainty(
-    posterior: Posterior, columns: np.ndarray, labels: np.ndarray | None = None
+    model: Model, columns: np.ndarray, labels: np.ndarray | None = None
 ) -> pd.DataFrame:
     """Return `entropy`, `noise`, `disagreement` and `skew` for each row of `columns`.
 
     `skew` is that of the class at position `labels`; by default, of the most probable class.
     """
     table = np.empty((columns.shape[1], 4))
-    for rows, draws in posterior.draws_in_blocks(columns):
+    for rows, draws in draws_in_blocks(model, columns):
         mean = draws.mean(axis=0)
         entropy = _bits(mean)
         noise = np.minimum(_bits(draws).mean(axis=0), entropy)

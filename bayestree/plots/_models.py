@@ -1,5 +1,6 @@
-"""What the figures ask of a model, with a clear error if it is of the wrong kind."""
+"""What the figures ask of a model, and the words in which they show classes or ages."""
 
+from functools import singledispatch
 from itertools import pairwise
 from numbers import Integral
 from typing import Any
@@ -9,12 +10,12 @@ import pandas as pd
 
 from bayestree._errors import BayestreeError
 from bayestree.eeg import feature_in_words
-from bayestree.estimators import MaturityModel, TreeModel
-from bayestree.posterior import Posterior
+from bayestree.estimators import MaturityModel, State, TreeModel
+from bayestree.plots._style import literal, shorten
 
 
-def posterior_of(model: Any) -> Posterior:
-    """Return the ensemble of a fitted model."""
+def state_of(model: TreeModel) -> State:
+    """Return the parts of a fitted model, and refuse anything else."""
     if not isinstance(model, TreeModel):
         raise BayestreeError(
             "model must be a fitted BayesianTreeClassifier or MaturityModel, such as "
@@ -23,16 +24,114 @@ def posterior_of(model: Any) -> Posterior:
     return model._fitted()
 
 
-def is_maturity(model: Any) -> bool:
-    """Whether a model estimates ages."""
-    return isinstance(model, MaturityModel)
-
-
-def require_maturity(model: Any, what: str) -> None:
+def require_maturity(model: TreeModel, what: str) -> None:
     """Refuse anything but a fitted maturity model."""
-    posterior_of(model)
-    if not is_maturity(model):
+    state_of(model)
+    if not isinstance(model, MaturityModel):
         raise BayestreeError(f"{what} needs a MaturityModel, and this model is a classifier.")
+
+
+class Words:
+    """How figures and reports speak of a classifier's results."""
+
+    noun, result, quantity = "class", "prediction", "probability"
+    report_title = "Classification report"
+    directions = "against", "in favour"
+    reference = "the training rows"
+    effect_factor = 100  # what a contribution is multiplied by
+
+    def __init__(self, model: TreeModel) -> None:
+        self._model = model
+
+    def names(self) -> list[str]:
+        """Name each class as briefly as can be."""
+        classes = self._model.classes_
+        return [str(label).removesuffix(".0" * (classes.dtype.kind == "f")) for label in classes]
+
+    def names_with_unit(self) -> list[str]:
+        """Name each class, for use after `noun`."""
+        return self.names()
+
+    def leaf_names(self) -> list[str]:
+        """Name each class so that it stands alone in a small box."""
+        return [f"class {name}" if len(name) <= 11 else shorten(name, 18) for name in self.names()]
+
+    def axis(self, title: str) -> str:
+        """Return the title of an axis of results."""
+        return title
+
+    def effect(self, move: float) -> str:
+        """Spell a feature's contribution."""
+        return f"{100 * move:+z.1f}"
+
+    def effect_heading(self) -> str:
+        """Head a column of contributions."""
+        return "Effect (points)"
+
+    def effect_titles(self, row: Any, baseline: float, result: float) -> tuple[str, str]:
+        """Return the title and the axis label of a figure of a case's contributions."""
+        name = literal(shorten(self.names()[self._model.predict_proba(row).argmax()], 24))
+        return (
+            f"Chance of {name}: from a typical {baseline:.0%} to {result:.0%}",
+            "← less likely      more likely →   (percentage points)",
+        )
+
+    def usual_heading(self, age: float) -> str:
+        """Head a column of the features' usual ranges."""
+        return "Usual in training"
+
+
+class AgeWords(Words):
+    """How they speak of a maturity model's."""
+
+    noun, result, quantity = "age", "estimate", "estimate"
+    report_title = "Maturity report"
+    directions = "younger", "older"
+    reference = "normal cases of this age"
+    effect_factor = 1
+
+    def __init__(self, model: MaturityModel) -> None:
+        super().__init__(model)
+        self._scale, self._edges = model.age_scale_, model.age_edges_
+        self._unit = f"({self._scale.unit})" * bool(self._scale.unit)
+
+    def names(self) -> list[str]:
+        """An age group is named by its ends, unless it is one whole age."""
+        if self._model.classes_.dtype.kind != "f":
+            return super().names()
+        decimals = max(0, int(np.ceil(-np.log10(np.diff(self._edges).min() / 2))))
+        return list(map("–".join, pairwise(f"{edge:z.{decimals}f}" for edge in self._edges)))
+
+    def names_with_unit(self) -> list[str]:
+        return [f"{name} {self._scale.unit or ''}".strip() for name in self.names()]
+
+    def leaf_names(self) -> list[str]:
+        return ["age " * (not self._unit) + name for name in self.names_with_unit()]
+
+    def axis(self, title: str) -> str:
+        return self._scale.label(title)
+
+    def effect(self, move: float) -> str:
+        return f"{move:+z.{self._scale.decimals + 1}f}"
+
+    def effect_heading(self) -> str:
+        return f"Effect {self._unit}".strip()
+
+    def effect_titles(self, row: Any, baseline: float, result: float) -> tuple[str, str]:
+        title = f"From a typical {self._scale.gap(baseline)} to {self._scale.gap(result)}"
+        return title, f"← younger      older →   {self._unit}".strip()
+
+    def usual_heading(self, age: float) -> str:
+        return f"Usual at {self._scale.gap(age)}"
+
+
+@singledispatch
+def words_of(model: TreeModel) -> Words:
+    """Return the words that suit a fitted model."""
+    return Words(model)
+
+
+words_of.register(MaturityModel, AgeWords)
 
 
 def check_limit(name: str, value: Any) -> None:
@@ -41,26 +140,9 @@ def check_limit(name: str, value: Any) -> None:
         raise BayestreeError(f"{name} must be None or a whole number from 1; got {value!r}.")
 
 
-def class_names(model: Any) -> list[str]:
-    """Name each class. An age group is named by its ends, unless it is one whole age."""
-    if is_maturity(model) and model.classes_.dtype.kind == "f":
-        narrowest = np.diff(model.age_edges_).min()
-        decimals = max(0, int(np.ceil(-np.log10(narrowest / 2))))
-        ends = [f"{edge:z.{decimals}f}" for edge in model.age_edges_]
-        return list(map("–".join, pairwise(ends)))
-    if model.classes_.dtype.kind == "f":
-        return [str(label).removesuffix(".0") for label in model.classes_]
-    return [str(label) for label in model.classes_]
-
-
-def age_group_names(model: Any) -> list[str]:
-    """Name each age group with its unit, if the model has one."""
-    return [f"{name} {model.age_scale_.unit or ''}".strip() for name in class_names(model)]
-
-
-def value_names(model: Any, feature: int) -> tuple[str, ...] | None:
+def value_names(model: TreeModel, feature: int) -> tuple[str, ...] | None:
     """Return what a feature's codes 0, 1, ... stand for, or None if it holds numbers."""
-    schema = posterior_of(model).schema
+    schema = state_of(model).model.schema
     return schema.categories[feature] or schema.profiles[feature].levels or None
 
 
@@ -74,8 +156,8 @@ def one_row(case: Any) -> Any:
     return row
 
 
-def feature_title(model: Any, name: str) -> str:
+def feature_title(model: TreeModel, name: str) -> str:
     """Say an EEG feature in plain words. Any other keeps its name, even if it looks like one."""
-    names = posterior_of(model).schema.names
+    names = state_of(model).model.schema.names
     is_ours = "feature_settings" in model.metadata_ or all(map(feature_in_words, names))
     return (is_ours and feature_in_words(name)) or name

@@ -1,4 +1,4 @@
-"""The sampled trees as xarray data. Internal: use the estimators and their `posterior_`."""
+"""Fitted models, as frozen parts. Internal: use the estimators and their `posterior_`."""
 
 from bayestree._door import open_door
 

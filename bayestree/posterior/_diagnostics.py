@@ -8,9 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from bayestree import _arviz
-from bayestree.posterior._posterior import Posterior
+from bayestree.posterior._averaged import AveragedTrees, draws_in_blocks
+from bayestree.posterior._pooling import Trend
+from bayestree.posterior.trees._ensemble import TreeEnsemble
+from bayestree.sampler import MOVES
+from bayestree.storage import as_group
 
-_STATISTICS = ["n_splits", "log_likelihood", "log_posterior"]
+_HELD_OUT_ERROR = {"classification": "log loss", "regression": "mean absolute error"}
 _MIXED_RHAT = 1.05
 _MOST_ROWS = 200
 # With fewer draws a chain, ArviZ sees no autocorrelation and reports an ESS far too high.
@@ -36,7 +40,7 @@ class Diagnostics:
         What the figures mean for this model.
     parts : DataFrame or None
         What the "trend", the "trees" and "both" contribute; None without a trend. `weight` is a
-        part's share of what the model knows of a case, and `power` its power in the pool.
+        part's share of what the model knows of a case, and `power` its exponent in the pool.
         `held_out_error` is its error on training rows that it had not seen: the mean absolute
         error of ages, or the log loss of classes.
     """
@@ -55,9 +59,9 @@ class Diagnostics:
         return "\n\n".join([table, *(textwrap.fill(text, 96) for text in paragraphs)])
 
 
-def diagnose(posterior: Posterior, columns: np.ndarray | None) -> Diagnostics:
+def diagnose(model: AveragedTrees, columns: np.ndarray | None) -> Diagnostics:
     """Judge the chains as they were sampled, on the rows in `columns` if there are any."""
-    draws = posterior.tree["posterior"].to_dataset()[_STATISTICS]
+    draws = as_group(model.ensemble.trace)
     statistics = {
         "mean": draws.mean(),
         "sd": draws.std(),
@@ -66,56 +70,54 @@ def diagnose(posterior: Posterior, columns: np.ndarray | None) -> Diagnostics:
     }
     summary = pd.DataFrame({name: values.to_pandas() for name, values in statistics.items()})
     if columns is None:
-        stored = posterior.settings.get("monte_carlo_error", {})
+        stored = model.monte_carlo_summary
         mean, worst = stored.get("mean", np.nan), stored.get("max", np.nan)
     else:
-        error = posterior.monte_carlo_error(columns).max(axis=1)
+        error = model.monte_carlo_error(columns).max(axis=1)
         mean, worst = float(error.mean()), float(error.max())
-        r_hat, ess = probability_mixing(posterior, columns[:, :: -(-len(error) // _MOST_ROWS)])
+        r_hat, ess = probability_mixing(model, columns[:, :: -(-len(error) // _MOST_ROWS)])
         summary.loc["probability"] = [np.nan, np.nan, r_hat.max(), ess.min()]
     if draws.sizes["draw"] < _FEWEST_DRAWS:
         summary["ess"] = np.nan
-    moves = posterior.tree["moves"].to_dataset().sum("chain")
-    proposed = moves["proposed"].to_pandas()
-    acceptance = (moves["accepted"].to_pandas() / proposed)[proposed > 0].rename("acceptance")
-    notes = _notes(posterior, summary["r_hat"].max(), mean, worst, columns is not None)
-    parts = _parts(posterior)
-    if parts is not None:
-        notes = (*notes, _trend_note(posterior, parts))
-    return Diagnostics(summary, acceptance, mean, worst, notes, parts)
+    proposed, accepted = (counts.sum(axis=0) for counts in model.ensemble.moves[:2])
+    moves = pd.Index([*MOVES, "exchange"], name="move")
+    acceptance = (pd.Series(accepted, moves, name="acceptance") / proposed)[proposed > 0]
+    notes = _notes(model, summary["r_hat"].max(), mean, worst, columns is not None)
+    if model.trend is None:
+        return Diagnostics(summary, acceptance, mean, worst, notes)
+    notes = (*notes, _trend_note(model, model.trend))
+    return Diagnostics(summary, acceptance, mean, worst, notes, _parts(model.trend))
 
 
-def _parts(posterior: Posterior) -> pd.DataFrame | None:
-    if posterior.trend is None:
-        return None
-    errors, names = posterior.settings["trend"]["errors"], ["trend", "trees", "both"]
+def _parts(trend: Trend) -> pd.DataFrame:
+    names = ["trend", "trees", "both"]
     columns = {
-        "weight": [*posterior.shares.values(), 1.0],
-        "power": [*posterior.trend.pool.powers[:2], np.nan],
-        "held_out_error": [errors[name] for name in names],
+        "weight": [trend.share, 1 - trend.share, 1.0],
+        "power": [*trend.pool.pooling_weights[:2], np.nan],
+        "held_out_error": [trend.errors[name] for name in names],
     }
     return pd.DataFrame(columns, pd.Index(names, name="part"))
 
 
-def _trend_note(posterior: Posterior, parts: pd.DataFrame) -> str:
-    trend, trees, both = parts["held_out_error"]
-    measure = "mean absolute error" if "ages" in posterior.settings else "log loss"
-    before = " before curing" if posterior.settings.get("muted") else ""
+def _trend_note(model: AveragedTrees, part: Trend) -> str:
+    trend, trees, both = (part.errors[name] for name in ("trend", "trees", "both"))
+    measure = _HELD_OUT_ERROR[model.target.task]
+    before = " before curing" * (model.ignored != model.training.left_out)
     return (
-        f"The trend supplies {posterior.shares['trend']:.0%} of what the model knows of a case, "
-        f"and the trees {posterior.shares['trees']:.0%}. On held-out training rows{before}, the "
+        f"The trend supplies {part.share:.0%} of what the model knows of a case, "
+        f"and the trees {1 - part.share:.0%}. On held-out training rows{before}, the "
         f"{measure} was {trend:.3g} for the trend alone, {trees:.3g} for the trees alone and "
-        f"{both:.3g} for both. The trend's smoothness and the two parts' powers were fitted to the "
+        f"{both:.3g} for both. The trend's smoothness and the pooling weights were fitted to the "
         "data, not sampled, so they are outside the exact posterior."
     )
 
 
-def probability_mixing(posterior: Posterior, columns: np.ndarray) -> tuple[pd.Series, pd.Series]:
+def probability_mixing(model: AveragedTrees, columns: np.ndarray) -> tuple[pd.Series, pd.Series]:
     """Return each row's R-hat and ESS for the probability of its most probable class."""
-    shape = posterior.array("trees/kept").shape
-    sampled = posterior.replace(kept=np.arange(shape[0] * shape[1]))
-    traces = np.empty((len(sampled.kept), columns.shape[1]))
-    for rows, draws in sampled.draws_in_blocks(columns):
+    shape = model.ensemble.trace.n_splits.shape
+    sampled = model.keeping(np.arange(model.ensemble.n_sampled))
+    traces = np.empty((sampled.n_draws, columns.shape[1]))
+    for rows, draws in draws_in_blocks(sampled, columns):
         traces[:, rows] = draws[:, np.arange(draws.shape[1]), draws.mean(axis=0).argmax(axis=1)]
     # Rounding errors would otherwise be ranked as if they were differences.
     rounded = traces.round(9).reshape(*shape, -1)
@@ -124,11 +126,11 @@ def probability_mixing(posterior: Posterior, columns: np.ndarray) -> tuple[pd.Se
 
 
 def _notes(
-    posterior: Posterior, r_hat: float, mean: float, worst: float, rows_given: bool
+    model: AveragedTrees, r_hat: float, mean: float, worst: float, rows_given: bool
 ) -> tuple[str, ...]:
     notes = []
-    n_chains, n_draws = posterior.array("trees/kept").shape
-    cured = len(posterior.kept) < n_chains * n_draws
+    n_chains, n_draws = model.ensemble.trace.n_splits.shape
+    cured = model.n_draws < n_chains * n_draws
     if not np.isnan(mean):
         where = (
             "these rows"
@@ -157,14 +159,14 @@ def _notes(
         )
     else:
         notes.append(f"R-hat is at most {r_hat:.2f}: the chains agree on these quantities.")
-    if posterior.trees.directions.size:
+    if model.ensemble.trees.directions.size:
         notes.append(
             "The oblique directions were fitted to the data and differ between chains, so they "
             "are outside the exact posterior."
         )
-    power, sharing = posterior.calibration
-    if (power != 1 or sharing) and posterior.trend is None:
-        shared = f", and a share of {sharing:g} goes to neighbouring classes" * (sharing > 0)
+    power, smoothing, *_ = model.ensemble.calibration
+    if (power != 1 or smoothing) and model.trend is None:
+        shared = f", and a share of {smoothing:g} goes to neighbouring classes" * (smoothing > 0)
         notes.append(
             f"Calibration was fitted to the data, so it is outside the exact posterior: pooled "
             f"probabilities are raised to the power {power:.2f}{shared}."
@@ -175,16 +177,16 @@ def _notes(
 
 
 def pointwise_log_likelihood(
-    posterior: Posterior, columns: np.ndarray, labels: np.ndarray
+    ensemble: TreeEnsemble, columns: np.ndarray, labels: np.ndarray
 ) -> xr.Dataset:
     """Return log p(label | tree, leaf probabilities) as (chain, draw, row).
 
     The leaves' probabilities are drawn from their Dirichlet posterior, with the model's own seed.
     Given them the rows are independent, as leave-one-out estimates assume.
     """
-    sampler, shape = posterior.settings["sampler"], posterior.array("trees/kept").shape
+    sampler, shape = ensemble.sampler, ensemble.trace.n_splits.shape
     rng = np.random.default_rng(sampler["seed"])
-    shapes = posterior.trees.nodes.counts + sampler["alpha"]
+    shapes = ensemble.trees.nodes.counts + sampler["alpha"]
     # Gamma(a) = Gamma(a + 1) · U^(1/a), in logarithms, because a small alpha would underflow.
     logs = np.log(rng.gamma(shapes + 1)) - rng.exponential(size=shapes.shape) / shapes
     logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
@@ -193,6 +195,6 @@ def pointwise_log_likelihood(
     for label in np.unique(labels):
         rows = labels == label
         values = np.ascontiguousarray(logs[:, [label]])
-        pointwise[:, rows] = posterior.trees.total(values, columns[:, rows], trees, trees)[..., 0]
+        pointwise[:, rows] = ensemble.trees.total(values, columns[:, rows], trees, trees)[..., 0]
     coords = {"chain": range(shape[0]), "draw": range(shape[1]), "row": range(len(labels))}
     return xr.Dataset({"y": (("chain", "draw", "row"), pointwise.reshape(*shape, -1))}, coords)

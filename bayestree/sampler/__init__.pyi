@@ -12,6 +12,5 @@ from ._plan import draw_folds as draw_folds
 from ._record import Nodes as Nodes
 from ._record import concatenate_nodes as concatenate_nodes
 from ._rows import Rows as Rows
-from ._rows import distinct_rows as distinct_rows
 from ._steps import MOVES as MOVES
 from ._steps import build_proposal as build_proposal

@@ -12,6 +12,9 @@ from bayestree.studies._training import read_groups
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayestree.estimators import TreeModel
+    from bayestree.posterior import Schema
+
 _BOOLEANS = {"True": True, "False": False, "1": True, "0": False}
 
 
@@ -69,7 +72,7 @@ class Cases(NamedTuple):
 
 
 def read_cases(
-    model: Any,
+    model: "TreeModel",
     path: Path,
     options: TableOptions,
     *,
@@ -86,7 +89,7 @@ def read_cases(
     from bayestree.eeg import bookkeeping, is_recording
     from bayestree.tables import match_columns
 
-    schema = model._posterior.schema
+    schema = model._fitted().model.schema
     if is_recording(path):
         table = recording_cases(model, path, unit=unit, force_unit=force_unit, n_jobs=n_jobs)
     else:
@@ -105,7 +108,7 @@ def read_cases(
 
 
 def read_labelled_cases(
-    model: Any, path: Path, options: TableOptions, target: str | None, groups: str | None
+    model: "TreeModel", path: Path, options: TableOptions, target: str | None, groups: str | None
 ) -> "tuple[Cases, pd.Series, pd.Series | None]":
     """Return the cases, their target and their subjects."""
     from bayestree.eeg import is_recording
@@ -131,7 +134,7 @@ def read_labelled_cases(
 
 
 def read_cases_and_truth(
-    model: Any,
+    model: "TreeModel",
     path: Path,
     options: TableOptions,
     target: str | None,
@@ -156,7 +159,7 @@ def read_cases_and_truth(
     return cases, as_target(model, cases.table[name])
 
 
-def target_kinds(model: Any, names: Sequence[str]) -> dict[str, Any]:
+def target_kinds(model: "TreeModel", names: Sequence[str]) -> dict[str, Any]:
     """Return the keywords of `read_cases` that read columns as the model's ages or classes."""
     from sklearn.base import is_regressor
 
@@ -167,14 +170,14 @@ def target_kinds(model: Any, names: Sequence[str]) -> dict[str, Any]:
     return {"categories": {name: [str(label) for label in model.classes_] for name in names}}
 
 
-def as_target(model: Any, column: "pd.Series") -> "pd.Series":
+def as_target(model: "TreeModel", column: "pd.Series") -> "pd.Series":
     """Return a column that was read by `target_kinds`, with booleans if the model has them."""
     if model.classes_.dtype != bool:
         return column
     return column.astype(object).map(lambda text: _BOOLEANS.get(text, text))
 
 
-def _by_record(schema: Any, ids: Sequence[str], keywords: dict[str, Any]) -> dict[str, Any]:
+def _by_record(schema: "Schema", ids: Sequence[str], keywords: dict[str, Any]) -> dict[str, Any]:
     """Return the keywords of `read_table` that read the features as they were in training."""
     from bayestree.eeg import SETTINGS_COLUMN
 

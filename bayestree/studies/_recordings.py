@@ -12,6 +12,8 @@ from bayestree.studies._table_options import TableOptions
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayestree.estimators import TreeModel
+
 _USUAL_TIMES = {
     "start": ("start_s", "start", "onset_s", "onset"),
     "end": ("end_s", "end", "stop_s", "stop"),
@@ -20,7 +22,7 @@ _USUAL_TIMES = {
 
 
 def recording_cases(
-    model: Any,
+    model: "TreeModel",
     path: Path,
     *,
     unit: str | None = None,

@@ -11,6 +11,7 @@ import pandas as pd
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import quoted
 from bayestree.eeg import find_key, is_recording, join_labels
+from bayestree.estimators import MaturityModel
 from bayestree.studies._cases import Cases, read_cases
 from bayestree.studies._table_options import PLAIN, TableOptions
 from bayestree.tables import read_age, split_lists
@@ -31,7 +32,7 @@ def read_stated_cases(*arguments: Any, **options: Any) -> tuple[Cases, Any]:
 
 
 def read_cases_to_assess(
-    model: Any,
+    model: MaturityModel,
     path: Path,
     options: TableOptions,
     stated_age: str | None,
@@ -53,9 +54,9 @@ def read_cases_to_assess(
     """
     if labels is None and stated_age and Path(stated_age).suffix and isfile(stated_age):
         labels, stated_age = Path(stated_age), None
-    name = stated_age or model.metadata_.get("target")
+    name = stated_age or model.metadata_.get("target") or ""
     need_ages = need_ages or bool(stated_age or labels)
-    if name is None and need_ages:
+    if not name and need_ages:
         raise BayestreeError("Give --stated-age: the column of stated ages, or one age for all.")
     known = model.growth_chart().covariates
     asked, fixed = _covariate_options(covariates, known)

@@ -1,53 +1,62 @@
 """What a fit or an assessment found, in a few lines."""
 
+from functools import singledispatch
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayestree._wording import count
-from bayestree.estimators import TRAINING_ROW, AgeScale
+from bayestree.assessment import TRAINING_ROW, AgeScale
+from bayestree.estimators import MaturityModel, TreeModel
 
 _FEWEST_UNITS = 5
 
 
-def summarise_fit(model: Any, n_rows: int, output: Path) -> str:
+def summarise_fit(model: TreeModel, n_rows: int, output: Path) -> str:
     """Describe a model that was just fitted on `n_rows` rows and saved."""
-    sizes = model.posterior_["posterior"]["n_splits"]
+    sizes, (noun, scores) = model._fitted().model.ensemble.trace.n_splits, _of_target(model)
     top = model.importance()["importance"].head(5)
     lines = [
         f"Fitted on {n_rows:,} rows, {model.n_features_in_} features and "
-        f"{len(model.classes_)} {'age groups' if hasattr(model, 'held_out_') else 'classes'}.",
+        f"{len(model.classes_)} {noun}.",
         f"Kept {sizes.size:,} trees from {len(sizes)} chain{'s' * (len(sizes) > 1)}, with "
         f"{float(sizes.mean()):.1f} splits on average.",
         "Most used: " + ", ".join(f"{name} {share:.0%}" for name, share in top.items()) + ".",
-        *(_age_scores(model) if hasattr(model, "held_out_") else ()),
+        *scores,
         f"Saved {output}.",
     ]
     return "\n".join(lines)
 
 
-def _age_scores(model: Any) -> list[str]:
+@singledispatch
+def _of_target(model: TreeModel) -> tuple[str, list[str]]:
+    """Return what the model's classes are called, and lines on its held-out scores."""
+    return "classes", []
+
+
+@_of_target.register
+def _(model: MaturityModel) -> tuple[str, list[str]]:
     scores, scale, skill = model.scores(), model.age_scale_, model.skill_
+    youngest, oldest = model.held_out_["age"].agg(["min", "max"])
     kind = f" ({scale.kind})" * bool(scale.kind)
     lines = [
-        f"Ages: {scale.span(*scale.trained)}{kind}, in {count(skill.n_subjects, 'subject')}.",
+        f"Ages: {scale.span(youngest, oldest)}{kind}, in {count(skill.n_subjects, 'subject')}.",
         f"On held-out rows: mean absolute error {scale.spoken(skill.error)}, against "
         f"{scale.spoken(skill.guess_error)} for guessing the median age.",
     ]
     # These count whole units of age, which say nothing if the ages span only a few.
-    if scale.trained[1] - scale.trained[0] >= _FEWEST_UNITS:
+    if oldest - youngest >= _FEWEST_UNITS:
         lines.append(
             f"Rounded: {scores['exact']:.0%} exact, {scores['within_1']:.0%} within ±1 and "
             f"{scores['within_2']:.0%} within ±{scale.gap(2)}."
         )
-    return [*lines, _what_would_show(model)] if skill.beats_guessing else lines
+    return "age groups", [*lines, _what_would_show(model)] if skill.beats_guessing else lines
 
 
-def _what_would_show(model: Any) -> str:
+def _what_would_show(model: MaturityModel) -> str:
     scale = model.age_scale_
-    ages = np.linspace(scale.trained[0], scale.trained[1], 101)
+    ages = np.linspace(*model.growth_chart().age_range, 101)
     delays = model.growth_chart().limits(ages)["detectable_delay"].set_axis(ages).dropna()
     if delays.empty:
         return "No delay could be detected at any age, so no case will be called consistent."

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from bayestree._errors import BayestreeError, warn
 from bayestree.eeg import aeeg_trace, parse_settings
+from bayestree.estimators import TreeModel
 from bayestree.plots import literal, plot_aeeg, plot_timeline, save_figure
 from bayestree.studies._cases import Cases, as_target, read_cases
 from bayestree.studies._table_options import TableOptions
@@ -18,7 +19,7 @@ _USUAL_EPOCH_SECONDS = 300.0
 
 
 def write_timeline(
-    fitted: Any,
+    fitted: TreeModel,
     table: Path,
     output: Path,
     *,
@@ -63,7 +64,7 @@ def write_timeline(
     return cases
 
 
-def _model_epoch(fitted: Any) -> float | None:
+def _model_epoch(fitted: TreeModel) -> float | None:
     """The length of the model's epochs in seconds, if it knows."""
     if not (text := fitted.metadata_.get("feature_settings")):
         return None
@@ -76,7 +77,7 @@ def _model_epoch(fitted: Any) -> float | None:
     return settings.epoch
 
 
-def _kinds(fitted: Any, raters: list[str]) -> dict[str, Any]:
+def _kinds(fitted: TreeModel, raters: list[str]) -> dict[str, Any]:
     """How to read the columns: raters' grades are of the same kind as the model's."""
     numeric = fitted.classes_.dtype.kind in "iuf"
     grades = {name: [str(label) for label in fitted.classes_] for name in raters if not numeric}

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from bayestree import BayesianTreeClassifier, BayestreeError, BayestreeWarning, MaturityModel, load
 from bayestree.eeg import QUALITY_COLUMNS
 from bayestree.eeg._settings import make_settings
-from bayestree.estimators import usual_spectrum
 
 QUICK = {"n_chains": 4, "random_state": 0, "n_jobs": 1}
 
@@ -100,10 +99,10 @@ def test_what_was_usual_in_training_is_no_cause_for_doubt():
 
 def test_the_usual_spectrum_follows_age_and_keeps_no_recording(path):
     model = load(path)
-    usual = np.log10(usual_spectrum(model, 40))
+    usual = np.log10(model._state.recordings.spectrum.at(40))
     assert_allclose(usual["median"], 4 - np.log10([1, 2, 3]), atol=0.03)
     assert_allclose(usual["high"] - usual["low"], 2 * 1.645 * 0.05, rtol=0.25)
-    assert usual_spectrum(model, 60) is None
+    assert model._state.recordings.spectrum.at(60) is None
     assert ".edf" not in str(model.posterior_.attrs)
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.stats import entropy, skew
 
 from bayestree import BayestreeError, BayestreeWarning, load
-from bayestree.estimators import _maturity
+from bayestree.assessment import _chart
 from tests.estimators.ages import infants, quick_ages
 
 # The noise is large, so that estimates lean well towards the middle of the ages.
@@ -139,9 +139,9 @@ def test_bad_input_is_named(model, bad, message):
 
 
 def test_loaded_cured_and_pickled_models_have_every_method(model, saved, monkeypatch, tmp_path):
-    monkeypatch.setattr(_maturity, "sample_growth_chart", None)
+    monkeypatch.setattr(_chart, "sample_growth_chart", None)
     loaded, rows = load(saved), (X[:300], AGES[:300])
-    for copy in (loaded, pickle.loads(pickle.dumps(model))):
+    for copy in (loaded, pickle.loads(pickle.dumps(loaded))):
         pd.testing.assert_frame_equal(copy.assess(*rows), model.assess(*rows))
         pd.testing.assert_frame_equal(copy.spread_table(), model.spread_table())
         assert copy.get_params() == model.get_params()
@@ -195,7 +195,7 @@ def with_ages(**ages):
         spoil("growth_chart/tail", -1),
         with_ages(edges=[1, 2]),
         lambda tree: tree["growth_chart"].attrs.update(max_rhat="fine"),
-        lambda tree: tree.__delitem__("ranges"),
+        lambda tree: tree.__delitem__("fingerprints"),
     ],
 )
 def test_a_damaged_file_is_refused(saved, tmp_path, change):

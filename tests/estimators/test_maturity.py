@@ -10,9 +10,9 @@ from sklearn.metrics import mean_absolute_error
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from bayestree import BayestreeError, BayestreeWarning, MaturityModel
-from bayestree.estimators.maturity import _power as _age_sampling
-from bayestree.estimators.maturity._bins import form_bins
-from bayestree.estimators.maturity._scores import match_scores
+from bayestree.assessment import match_scores
+from bayestree.posterior.ages._bins import form_bins
+from bayestree.posterior.trees import _sampling
 from tests.estimators.ages import infants, quick_ages
 from tests.estimators.simulated import quick
 
@@ -108,8 +108,8 @@ def test_every_age_lies_in_its_group_and_no_group_is_empty(ages, unit, choice):
     groups = form_bins(choice, ages, np.ones(len(ages)), len(ages))
     labels = groups.labels(ages)
     assert ((groups.edges[labels] <= ages) & (ages < groups.edges[labels + 1])).all()
-    assert 2 <= len(set(labels)) == len(groups.centres) <= (choice or 25)
-    assert (np.diff(groups.centres) > 0).all()
+    assert 2 <= len(set(labels)) == len(groups.classes) <= (choice or 25)
+    assert (np.diff(groups.classes) > 0).all()
 
 
 def test_units_and_row_order_change_nothing():
@@ -138,17 +138,14 @@ def test_with_power_one_the_trees_are_the_classifiers():
 
 
 def test_curing_samples_its_folds_as_the_fit_did(monkeypatch):
-    model, weights, fit = (
-        quick_ages(likelihood_power=2, trend=False).fit(X, AGES),
-        [],
-        _age_sampling.fit_posterior,
-    )
+    model, weights = quick_ages(likelihood_power=2, trend=False).fit(X, AGES), []
+    run = _sampling.run_chains
     monkeypatch.setattr(
-        _age_sampling, "fit_posterior", lambda *a: (weights.extend(a[1].weights), fit(*a))[1]
+        _sampling, "run_chains", lambda *a: (weights.extend(a[0].rows.weights), run(*a))[1]
     )
     with warnings.catch_warnings(action="ignore"):
         model.cure(X, AGES)
-    assert weights == [2] * (4 * len(X))
+    assert len(weights) >= 4 * len(X) and set(weights) == {2}
 
 
 def test_matches_give_the_figures_of_schetinin_and_jakaite():

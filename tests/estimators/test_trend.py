@@ -13,9 +13,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
 from bayestree import BayesianTreeClassifier, load
-from bayestree.estimators.trend._kernel import Kernel, negative_evidence
-from bayestree.estimators.trend._process import Regression
-from bayestree.estimators.trend._rows import TrendRows
+from bayestree.gp._kernel import Kernel, Observations, negative_log_evidence
+from bayestree.gp._process import SparseRegression
+from bayestree.gp._scaling import InputScaling
 from tests.estimators.ages import quick_ages
 from tests.estimators.simulated import quick, table
 
@@ -26,18 +26,18 @@ def some_rows(n_rows=24):
     rng = np.random.default_rng(0)
     inputs = rng.normal(size=(n_rows, 3))
     targets = np.sin(inputs[:, :1]) + 0.2 * rng.normal(size=(n_rows, 1))
-    return TrendRows(inputs, targets, rng.uniform(0.5, 2, n_rows), np.arange(n_rows) // 3)
+    return Observations(inputs, targets, rng.uniform(0.5, 2, n_rows), np.arange(n_rows) // 3)
 
 
 def exact_process(rows):
     """scikit-learn's, with the same covariance."""
     near = kernels.RationalQuadratic(0.5**0.5, 1)
-    covariance = near + KERNEL.slope * kernels.DotProduct(0) + 1
+    covariance = near + KERNEL.linear_variance * kernels.DotProduct(0) + 1
     process = GaussianProcessRegressor(
-        covariance, alpha=KERNEL.noise / rows.weights, optimizer=None
+        covariance, alpha=KERNEL.noise_variance / rows.weights, optimizer=None
     )
     with np.errstate(divide="ignore"):
-        return process.fit(rows.inputs * KERNEL.stretch, rows.targets[:, 0])
+        return process.fit(rows.inputs * KERNEL.inverse_length_scales, rows.targets[:, 0])
 
 
 def cohort(n_rows, seed, n_noise=0):
@@ -56,35 +56,41 @@ def model():
     return quick_ages(n_chains=16).fit(*cohort(150, 0))
 
 
-def test_on_its_own_rows_as_centres_it_is_the_exact_gaussian_process():
+def test_on_its_own_rows_as_inducing_points_it_is_the_exact_gaussian_process():
     rows, new = some_rows(), np.random.default_rng(1).normal(size=(10, 3))
     rows = rows._replace(targets=rows.centred())
-    regression = Regression(KERNEL, rows.inputs, rows)
-    means = regression.surface(np.random.default_rng(0)).at(new)[0][:, 0]
+    regression = SparseRegression(KERNEL, rows.inputs, rows)
+    line = np.tile([-9.0, 9.0], (3, 1))
+    unscaled = InputScaling(np.arange(3), np.full(3, -1), line, line)
+    means = regression.posterior(unscaled, np.random.default_rng(0)).predict(new.T)[0][:, 0]
     # The tolerance is the effect of the jitter on the diagonal.
-    np.testing.assert_allclose(means, exact_process(rows).predict(new * KERNEL.stretch), atol=1e-3)
+    np.testing.assert_allclose(
+        means, exact_process(rows).predict(new * KERNEL.inverse_length_scales), atol=1e-3
+    )
 
-    held_out, variances = regression.left_out(rows)
+    held_out, variances = regression.leave_subjects_out(rows)
     for subject in range(8):
         own = rows.subjects == subject
-        points = rows.inputs[own] * KERNEL.stretch
+        points = rows.inputs[own] * KERNEL.inverse_length_scales
         mean, sd = exact_process(rows.take(~own)).predict(points, return_std=True)
         np.testing.assert_allclose(held_out[own, 0], mean, atol=1e-3)
-        np.testing.assert_allclose(variances[own], sd**2 + KERNEL.noise, atol=1e-3)
+        np.testing.assert_allclose(variances[own], sd**2 + KERNEL.noise_variance, atol=1e-3)
 
 
 def test_the_evidence_is_a_normal_density_and_its_gradient_is_right():
     rows = some_rows()
 
-    def by_scipy(logs):
-        kernel, y = KERNEL._replace(logs=logs), rows.centred()[:, 0]
-        points = rows.inputs * kernel.stretch
-        covariance = kernel.between(points, points) + np.diag(kernel.noise / rows.weights)
+    def by_scipy(theta):
+        kernel, y = KERNEL._replace(theta=theta), rows.centred()[:, 0]
+        points = rows.inputs * kernel.inverse_length_scales
+        covariance = kernel.covariance(points, points) + np.diag(
+            kernel.noise_variance / rows.weights
+        )
         scale = y @ np.linalg.solve(covariance, y) / len(y)
         return -multivariate_normal(cov=scale * covariance).logpdf(y)
 
-    slopes = negative_evidence(KERNEL, rows)[1]
-    np.testing.assert_allclose(slopes, approx_fprime(KERNEL.logs, by_scipy, 1e-7), atol=1e-4)
+    slopes = negative_log_evidence(KERNEL, rows)[1]
+    np.testing.assert_allclose(slopes, approx_fprime(KERNEL.theta, by_scipy, 1e-7), atol=1e-4)
 
 
 def test_it_nears_the_best_possible_error_where_the_trees_alone_do_not(model):
@@ -126,7 +132,7 @@ def test_it_fades_where_only_sharp_steps_tell():
     y = (X[:, 0] * 8).astype(int) % 2
     pooled, alone = (quick(n_burn=3000, trend=on).fit(X[:600], y[:600]) for on in (True, False))
     losses = [log_loss(y[600:], found.predict_proba(X[600:])) for found in (pooled, alone)]
-    assert pooled._posterior.shares["trend"] < 0.25
+    assert pooled.diagnostics().parts["weight"]["trend"] < 0.25
     assert losses[0] < losses[1] + 0.02
 
 
@@ -154,10 +160,11 @@ def test_the_command_can_leave_it_out(cli, tmp_path):
 def test_the_model_holds_no_training_row():
     X, y = table()
     fitted = quick().fit(X, y)
-    trend = fitted._posterior.trend
-    points = trend.scaling.inputs(fitted._columns(X)) * trend.surface.stretch
-    assert np.abs(points[:, None] - trend.surface.centres).max(axis=2).min() > 1e-3
-    assert all(len(X) not in node.sizes.values() for node in fitted._noted().tree.subtree)
+    process = fitted._state.model.trend.process
+    points = process.scaling.transform(fitted._columns(X)) * process.inverse_length_scales
+    assert np.abs(points[:, None] - process.inducing_points).max(axis=2).min() > 1e-3
+    by_row = [node.name for node in fitted.posterior_.subtree if len(X) in node.sizes.values()]
+    assert by_row == ["fingerprints"]
 
 
 @settings(max_examples=8)

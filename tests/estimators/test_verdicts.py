@@ -8,11 +8,13 @@ import pytest
 from scipy.stats import norm
 
 from bayestree import BayestreeError, BayestreeWarning, load
+from bayestree.assessment import AgeScale
+from bayestree.assessment._skill import Skill
+from bayestree.assessment._visits import changes, judge_changes
 from bayestree.bayes._detection import limits
 from bayestree.bayes._sampling import import_pymc
-from bayestree.estimators import AgeScale, stated_ages
-from bayestree.estimators.verdicts._skill import Skill
-from bayestree.estimators.verdicts._visits import changes, judge_changes
+from bayestree.estimators import stated_ages
+from bayestree.posterior import HeldOutAges
 from tests.estimators.ages import quick_ages
 
 FLAGS = ["delayed", "advanced"]
@@ -189,8 +191,10 @@ def test_skill_counts_subjects_and_not_rows():
         {"age": [1.0, 2, 3, 4, 5], "estimate": [1.0, 3.5, 3, 2.5, 5], "weight": 1.0}
     )
     many = pd.concat([rows] * 50, ignore_index=True)
-    assert Skill.of(many.assign(subject=many.index)) == pytest.approx((0.6, 1.2, 250, True))
-    assert Skill.of(many.assign(subject=many.age)) == pytest.approx((0.6, 1.2, 5, False))
+    for subjects, expected in ((many.index, (250, True)), (many.age, (5, False))):
+        ages, estimates, weights = many.to_numpy().T
+        held_out = HeldOutAges(ages, estimates, 1, 1, weights, subjects.to_numpy(), None)
+        assert Skill.of(held_out) == pytest.approx((0.6, 1.2, *expected))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayestree import BayestreeError, MaturityModel, load
-from bayestree.explain._imagined import imagine_cases
+from bayestree.explain._background import N_CASES, sample_background
 from bayestree.explain.cases import _shapley
 from tests.estimators.simulated import quick, table
 from tests.explain.test_short_rules import RELEASED, infants
@@ -120,7 +120,7 @@ def test_the_trees_alone_tell_what_the_training_rows_were_like():
     X, y = table(600)
     X["power"] = np.exp(X.power)
     model = quick(n_chains=20).fit(X, y)
-    power = imagine_cases(model._posterior)[0]
+    power = sample_background(model._state.model, N_CASES)[0]
     # 1,024 draws leave a standard error of 0.016, and the trees cut only here and there.
     for share in (0.25, 0.5, 0.75):
         assert (power <= X.power.quantile(share)).mean() == pytest.approx(share, abs=0.07)

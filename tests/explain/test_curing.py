@@ -13,7 +13,7 @@ from sklearn.metrics import accuracy_score, log_loss
 
 from bayestree import BayestreeError, BayestreeWarning, MaturityModel, load
 from bayestree._folds import places as place_subjects
-from bayestree.estimators._curing import Refits
+from bayestree.posterior import ClassModel
 from tests.estimators.simulated import quick
 
 # Whether a seeded cure ends just inside its band is not what most of these tests are about.
@@ -136,13 +136,14 @@ def test_dealing_gives_each_subject_one_place_of_its_own(pairs, seed):
 @pytest.fixture
 def fits(monkeypatch):
     """The samples that curing fits on."""
-    samples, make = [], Refits._sample
+    samples, refit = [], ClassModel.refit
 
-    def spy(*arguments):
-        samples.append(make(*arguments))
-        return samples[-1]
+    def spy(*arguments, **options):
+        fit = refit(*arguments, **options)
+        samples.append(fit.sample)
+        return fit
 
-    monkeypatch.setattr(Refits, "_sample", spy)
+    monkeypatch.setattr(ClassModel, "refit", spy)
     return samples
 
 
@@ -195,7 +196,7 @@ def test_refitting_leaves_out_weak_features_and_folds_keep_subjects_together(fit
     empty = [np.isnan(sample.columns).all(axis=1).sum() for sample in fits]
     assert empty == [0] * 5 + [len(cured.weak_features_)] * 5
     assert all((np.bincount(sample.groups) == 3).all() for sample in fits)
-    assert sum(len(sample.y) for sample in fits[:5]) == 4 * len(y)
+    assert sum(sample.n_rows for sample in fits[:5]) == 4 * len(y)
 
 
 def test_weight_zero_is_an_absent_row(model):

@@ -120,7 +120,7 @@ def test_a_maturity_model_gets_its_own_intervals_and_keeps_its_covariates(given)
     assert abs(cured.predict(new) - truth).mean() < abs(model.predict(new) - truth).mean()
     assert cured.scores()["mae"] < model.scores()["mae"]
     assert "weeks" in cured.curing_summary_
-    rows = cured._chart_rows
+    rows = cured._state.chart.rows
     assert ((rows.covariates.decode(rows.codes)["site"] == "A") == (rows.ages > 36)).all()
     if given == "remembered":
         with pytest.raises(BayestreeError, match="Give covariates"):

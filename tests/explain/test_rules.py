@@ -1,6 +1,7 @@
 import json
 import pickle
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import beta
 
 from bayestree import BayestreeError, BayestreeWarning, MaturityModel
+from bayestree.posterior.trees._calibration import Calibration
 from tests.estimators.simulated import quick, table
 from tests.explain.readers import select_by_json, select_by_paper, select_by_text
 
@@ -64,7 +66,7 @@ def check_all_formats(model, X, max_rules=None):
     if max_rules is None and not has_trend(model):
         np.testing.assert_array_equal(model.predict_draws(X).sel(tree=rules.tree_), leaves)
     # The words say once, and not in each condition, where a gap goes that training never had.
-    complete = [profile.ever_empty is False for profile in model._posterior.schema.profiles]
+    complete = [profile.ever_empty is False for profile in model._state.model.schema.profiles]
     told = X.loc[:, complete].notna().all(axis=1).to_numpy()
     np.testing.assert_array_equal(select_by_text(str(rules), X)[:, told], expected[:, told])
     np.testing.assert_array_equal(select_by_json(rules.to_json(), X), expected)
@@ -150,8 +152,10 @@ def test_probabilities_are_each_leafs_own_and_intervals_are_wider_than_its_count
 def test_intervals_hold_the_probabilities_through_shrinkage_and_calibration():
     X, y = awkward(300, 0)
     model = quick(shrinkage=20.0, alpha=0.01, min_samples_leaf=20, calibrate=False).fit(X, y)
-    shared = {"calibration": {"power": 1.0, "sharing": 0.5}}
-    rules = model._adopt(model._posterior.replace(settings=shared)).rules()
+    fitted = model._state.model
+    smoothed = replace(fitted.ensemble, calibration=Calibration(smoothing=0.5))
+    model._state = replace(model._state, model=replace(fitted, ensemble=smoothed))
+    rules = model.rules()
     for number, rule in rules.to_frame().iterrows():
         for label, chance in enumerate(rules.predict_proba(X[rules.apply(X) == number])[0]):
             low, middle, high = (rule[f"p_{label}{end}"] for end in ("_low", "", "_high"))

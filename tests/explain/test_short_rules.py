@@ -13,14 +13,13 @@ from sklearn.metrics import log_loss
 from sklearn.tree import DecisionTreeRegressor
 
 from bayestree import BayestreeError, BayestreeWarning, MaturityModel, load
-from bayestree.explain.short._cuts import roundest
-from bayestree.explain.short._trees import Nursery
-from bayestree.posterior import Schema
+from bayestree.explain.short._trees import TreeBuilder, roundest
+from bayestree.posterior import Profile, Schema
 from tests.estimators.simulated import quick, table
 from tests.explain.readers import select_by_text
 from tests.explain.test_rules import awkward, check_all_formats, on_the_thresholds
 
-RELEASED = Path(__file__).parents[1] / "posterior" / "released"
+RELEASED = Path(__file__).parents[1] / "storage" / "released"
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*empty where training had values")
 
@@ -68,8 +67,10 @@ def test_growth_matches_scikit_learns_best_first_tree(seed):
     rng = np.random.default_rng(seed)
     X = rng.integers(8, size=(300, 4)).astype(float)
     target = (X[:, :1] > 3) * X[:, 1:2] + X[:, 2:3] + rng.normal(size=(300, 1))
-    schema = Schema(tuple("abcd"), (None,) * 4, True)
-    tree = Nursery(schema, X.T.copy(), np.ones(4), target).grow(target, np.ones((1, 300)), False)
+    schema = Schema(tuple("abcd"), (None,) * 4, True, (Profile(),) * 4)
+    tree = TreeBuilder(schema, X.T.copy(), np.ones(4), target).grow(
+        target, np.ones((1, 300)), False
+    )
     leaves = [node for node in range(11) if node not in tree.parent[0, :5]]
     ours = tree.members(schema, X.T.copy())[0, leaves].argmax(axis=0)
     peer = DecisionTreeRegressor(max_leaf_nodes=6, min_samples_leaf=5).fit(X, target).apply(X)

@@ -24,7 +24,7 @@ from bayestree.plots.report._sheets import sheet
 from tests.plots.browser import open_page, print_page, report_text
 from tests.plots.models import MATH, QUICK, classifier, graded, infants, maturity
 
-RELEASED = Path(__file__).parents[1] / "posterior" / "released"
+RELEASED = Path(__file__).parents[1] / "storage" / "released"
 
 
 @cache

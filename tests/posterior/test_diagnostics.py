@@ -28,7 +28,7 @@ def test_the_notes_say_what_is_outside_the_exact_posterior():
     notes = " ".join(quick(oblique=True).fit(X, Y).diagnostics(X).notes)
     assert "how easily they are reached" in notes
     assert "oblique directions were fitted to the data" in notes
-    assert "powers were fitted to the data" in notes
+    assert "pooling weights were fitted to the data" in notes
     notes = " ".join(quick(trend=False).fit(X, Y).diagnostics(X).notes)
     assert "Calibration was fitted to the data" in notes
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from bayestree import BayesianTreeClassifier
-from bayestree.estimators.fitting import _trees as _fitting
+from bayestree.posterior.trees import _sampling
 from bayestree.sampler._steps import MOVES
 from tests.sampler.enumeration import Enumeration, root_features
 
@@ -142,7 +142,7 @@ def test_without_a_likelihood_the_sizes_of_sets_follow_their_prior():
     n, moves = 40, {"birth": 0.1, "death": 0.1, "change_rule": 0.8}
     model = exact_model(min_samples_leaf=1, max_splits=1, move_probabilities=moves)
     model.fit(pd.DataFrame({"site": [f"site {i}" for i in range(n)] * 3}), np.zeros(3 * n))
-    trees, sizes = model._posterior.trees, np.arange(n)
+    trees, sizes = model._state.model.ensemble.trees, np.arange(n)
     drawn = [
         len(trees.right_categories(root)) if trees.nodes.variable[root] == 0 else 0
         for root in trees.starts[:-1]
@@ -160,9 +160,9 @@ def test_rows_hidden_for_calibration_are_back_before_the_first_draw():
 
 
 def test_a_wrong_hastings_ratio_is_caught(monkeypatch):
-    build = _fitting.build_proposal
+    build = _sampling.build_proposal
     monkeypatch.setattr(
-        _fitting, "build_proposal", lambda *given: build(*given)._replace(log_bias=np.log(1.1))
+        _sampling, "build_proposal", lambda *given: build(*given)._replace(log_bias=np.log(1.1))
     )
     with pytest.raises(AssertionError, match="not strictly ordered"):
         assert_exact("plain", tree_prior="uniform_size")

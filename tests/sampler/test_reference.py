@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from sklearn.metrics import log_loss
 
 from bayestree import BayesianTreeClassifier
-from bayestree.posterior._kernels import goes_right
+from bayestree.posterior.trees._kernels import goes_right
 from bayestree.sampler._steps import MOVES
 from tests.sampler.enumeration import log_marginal
 
@@ -28,7 +28,7 @@ def simulated_table(rng, n_rows, n_classes):
 
 def walk(model, X, one_hot):
     """Yield, for each stored tree, the stored and the recounted class counts of its leaves."""
-    posterior = model._posterior
+    posterior = model._state.model.ensemble
     nodes, starts = posterior.trees.nodes, posterior.trees.starts
     columns = model._columns(X)
     filled = np.where(np.isnan(columns), posterior.trees.mean[:, None], columns)
@@ -92,7 +92,7 @@ def test_counts_likelihood_and_limits_match_a_recount(
 def test_predictions_follow_the_stored_sets():
     X, y = simulated_table(np.random.default_rng(0), 300, 3)
     model = BayesianTreeClassifier(n_chains=4, n_draws=3, calibrate=False, random_state=0)
-    posterior, columns = model.fit(X, y)._posterior, model._columns(X)
+    posterior, columns = model.fit(X, y)._state.model.ensemble, model._columns(X)
     trees, nodes = posterior.trees, posterior.trees.nodes
     assert nodes.more_right[:, 1].any()
 

@@ -26,7 +26,7 @@ _SEARCH_TREES = 150
 class BaggedTree(NamedTuple):
     """A fitted tree, and the positions of the rows that were not in its bootstrap sample."""
 
-    fitted: Any
+    fitted: BaseEstimator
     out_of_bag: NDArray
 
     def predict(self, X: NDArray) -> NDArray:

@@ -4,12 +4,12 @@ import ast
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from sklearn import discriminant_analysis as gaussian
 from sklearn import ensemble, linear_model, neural_network, svm, tree
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 
 import bayestree
 from bayestree._errors import BayestreeError
@@ -21,6 +21,10 @@ from bayestree.evaluation.baselines._rebalance import check_rebalance
 from bayestree.evaluation.baselines._selection import parse_selection
 from bayestree.evaluation.baselines._svm import TunedSVC, TunedSVR
 from bayestree.evaluation.baselines._tuning import Tuned, TunedBoosting
+
+# A model's name, an estimator, or a table of its name and parameters; or several, perhaps by label.
+ModelChoice: TypeAlias = str | BaseEstimator | Mapping[str, Any]
+Models: TypeAlias = ModelChoice | Sequence[ModelChoice] | Mapping[str, ModelChoice]
 
 _RBF_GRID = {"C": [0.5, 2, 8, 32, 128], "width": [1 / 16, 1 / 4, 1, 4]}
 _FULL_GRID = {"C": [2.0**k for k in range(-5, 16)], "gamma": [2.0**k for k in range(-15, 4)]}
@@ -46,15 +50,15 @@ def _logistic() -> Tuned:
     return Tuned(linear_model.LogisticRegression(max_iter=1000), _LOGISTIC_GRID)
 
 
-def _trees(age: bool, **settings: Any) -> Any:
+def _trees(age: bool, **settings: Any) -> BaseEstimator:
     return (bayestree.MaturityModel if age else bayestree.BayesianTreeClassifier)(**settings)
 
 
-def _published(age: bool) -> Any:
+def _published(age: bool) -> BaseEstimator:
     return (bayestree.MaturityModel if age else bayestree.BayesianTreeClassifier).published()
 
 
-def _ordinal() -> Any:
+def _ordinal() -> BaseEstimator:
     from bayestree.bayes import OrdinalRegression
 
     return OrdinalRegression()
@@ -97,8 +101,12 @@ _REGRESSORS: dict[str, Callable[[], Any]] = {
 
 
 def make_model(
-    model: Any, *, age: bool = False, random_state: int | None = 0, **parameters: Any
-) -> Any:
+    model: str | BaseEstimator,
+    *,
+    age: bool = False,
+    random_state: int | None = 0,
+    **parameters: Any,
+) -> BaseEstimator:
     """Build a model with its preprocessing, as one scikit-learn estimator.
 
     Parameters
@@ -153,7 +161,9 @@ def make_model(
     return Prepared(estimator.set_params(**seeds), random_state=random_state, **steps)
 
 
-def make_models(models: Any, age: bool, random_state: int, **steps: Any) -> dict[str, Any]:
+def make_models(
+    models: Models, age: bool, random_state: int, **steps: Any
+) -> dict[str, BaseEstimator]:
     """Build the `models` of `compare` by label. A model's own steps override the shared ones."""
     built = {}
     for label, given in _labelled(models).items():
@@ -173,12 +183,12 @@ def make_models(models: Any, age: bool, random_state: int, **steps: Any) -> dict
     return built
 
 
-def _is_estimator(model: Any) -> bool:
+def _is_estimator(model: object) -> bool:
     """Whether `model` is an instance of a scikit-learn estimator."""
     return hasattr(model, "__sklearn_tags__") and not isinstance(model, type)
 
 
-def _labelled(models: Any) -> dict[str, Any]:
+def _labelled(models: Models) -> dict[str, ModelChoice]:
     if isinstance(models, str):
         models = [name for name in _split(models, ",") if name]
     elif not isinstance(models, Mapping | Sequence):
@@ -227,7 +237,7 @@ def _parse(text: str) -> tuple[str, dict[str, Any]]:
     return name.lower(), parameters
 
 
-def _build(name: str, age: bool) -> Any:
+def _build(name: str, age: bool) -> BaseEstimator:
     known = _REGRESSORS if age else _CLASSIFIERS
     if name not in known:
         raise BayestreeError(
@@ -237,7 +247,7 @@ def _build(name: str, age: bool) -> Any:
     return known[name]()
 
 
-def _configure(estimator: Any, name: str, parameters: dict[str, Any]) -> None:
+def _configure(estimator: BaseEstimator, name: str, parameters: dict[str, Any]) -> None:
     if isinstance(estimator, Tuned):
         _configure_search(estimator, name, parameters)
         estimator = estimator.estimator

@@ -44,7 +44,7 @@ class Prepared(BaseEstimator):
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
         encode: bool = True,
         rebalance: str | None = None,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
+from sklearn.base import BaseEstimator
 
 from bayestree.evaluation._rows import Examples, positions
 from bayestree.evaluation.baselines._tuning import Settings, Tuned
@@ -47,7 +48,7 @@ class TunedSVC(_TunedKernel):
         else:
             self.sigmoids_ = self._fit_sigmoids(self._outputs(self.estimator_, rows.X), rows)
 
-    def _outputs(self, fitted: Any, X: NDArray) -> NDArray:
+    def _outputs(self, fitted: BaseEstimator, X: NDArray) -> NDArray:
         """Margins (rows, pairs) in favour of each pair's first class; NaN for an unseen pair."""
         seen = positions(fitted.classes_, self.classes_)
         known = fitted.decision_function(X)
@@ -88,7 +89,7 @@ class TunedSVR(_TunedKernel):
         fitted = super()._fit_one(settings, rows._replace(y=(rows.y - centre) / spread))
         return fitted, centre, spread
 
-    def _outputs(self, fitted: Any, X: NDArray) -> NDArray:
+    def _outputs(self, fitted: BaseEstimator, X: NDArray) -> NDArray:
         machine, centre, spread = fitted
         return centre + spread * machine.predict(X)
 

@@ -30,7 +30,7 @@ class Tuned(BaseEstimator):
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         grid: Mapping[str, Sequence[Any]],
         *,
         tune_for: str = "log_loss",
@@ -81,7 +81,7 @@ class Tuned(BaseEstimator):
     def _fit_one(self, settings: Settings, rows: Examples) -> Any:
         return fit_on(clone(self.estimator).set_params(**settings), rows)
 
-    def _outputs(self, fitted: Any, X: NDArray) -> NDArray:
+    def _outputs(self, fitted: BaseEstimator, X: NDArray) -> NDArray:
         if is_regressor(self):
             return fitted.predict(X)
         return align(fitted.predict_proba(X), fitted.classes_, self.classes_)
@@ -153,7 +153,7 @@ class TunedBoosting(Tuned):
                 if n_rounds in rounds:
                     yield {**settings, "max_iter": n_rounds}, outputs
 
-    def _stages(self, fitted: Any, X: NDArray) -> Iterator[NDArray]:
+    def _stages(self, fitted: BaseEstimator, X: NDArray) -> Iterator[NDArray]:
         if is_regressor(self):
             return fitted.staged_predict(X)
         stages = fitted.staged_predict_proba(X)

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayestree._errors import BayestreeError
+from bayestree._folds import evenly
 from bayestree._parallel import progress
-from bayestree.explain._imagined import imagine_cases
-from bayestree.explain._population import Population
+from bayestree.explain._background import sample_background
 from bayestree.explain.cases._shapley import background_size, shapley
-from bayestree.explain.short._distilled import Results
-from bayestree.posterior import Posterior, evenly
+from bayestree.posterior import Model
 
 _MOST_BACKGROUND = 200
 
@@ -23,29 +22,25 @@ class Explainer:
 
     def __init__(
         self,
-        posterior: Posterior,
-        results: Results,
+        model: Model,
         columns: np.ndarray,
         index: pd.Index,
         background: np.ndarray | None,
+        n_jobs: int | None,
     ) -> None:
-        self._posterior, self._results, self._columns = posterior, results, columns
-        self._population, self._index = Population.read(posterior), index
-        self._used = posterior.importance() > 0
-        size = background_size(self._used.sum() or 1)
-        if background is not None:
-            self._background = background[:, evenly(background.shape[1], _MOST_BACKGROUND)]
-        elif self._population is not None:
-            self._background = self._population.simulate(size)
-        else:
-            self._background = imagine_cases(posterior)[:, :size].copy()
+        self._model, self._columns, self._index = model, columns, index
+        self._results = results = partial(model.predict, n_jobs=n_jobs)
+        self._population, self._used = model.training.population, model.importance() > 0
+        if background is None:
+            background = sample_background(model, background_size(self._used.sum() or 1))
+        self._background = background[:, evenly(background.shape[1], _MOST_BACKGROUND)]
         outcomes = results(columns)
         self._chosen, self._outcomes = outcomes.argmax(axis=1), outcomes.max(axis=1)
         self._baselines = results(self._background).mean(axis=0)[self._chosen]
 
     def contributions(self) -> pd.DataFrame:
         """Return a row for each case: its baseline, and a column for each feature."""
-        names, baseline = self._posterior.schema.names, "baseline"
+        names, baseline = self._model.schema.names, "baseline"
         while baseline in names:
             baseline += "_"
         shares = np.empty(self._columns.shape[::-1])
@@ -78,7 +73,7 @@ class Explainer:
                 records.append(
                     {
                         "case": self._index[row],
-                        "feature": self._posterior.schema.names[feature],
+                        "feature": self._model.schema.names[feature],
                         "contribution": shares[feature],
                         **self._against(feature, self._columns[feature, row], normal[feature]),
                         "baseline": self._baselines[row],
@@ -88,7 +83,7 @@ class Explainer:
         return pd.DataFrame(records)
 
     def _against(self, feature: int, value: float, normal: np.ndarray) -> dict[str, Any]:
-        schema = self._posterior.schema
+        schema = self._model.schema
         labels = schema.labels(feature)
         low, median, high = np.full(3, np.nan) if labels else normal
         positions = {"below": value < low, "above": value > high, "within": low <= value <= high}

@@ -6,18 +6,15 @@ from typing import Any
 import numpy as np
 
 from bayestree._errors import BayestreeError, warn
-from bayestree.explain._labelled import Labelled
-from bayestree.explain._population import Population
-from bayestree.explain._seen import find_training_rows
-from bayestree.explain._subjects import recall_subjects, was_grouped
 from bayestree.explain.curing import _resampling
 from bayestree.explain.curing._discarding import discard
 from bayestree.explain.curing._record import Discarding
-from bayestree.explain.curing._refitter import Refitter
 from bayestree.explain.curing._scores import N_FOLDS
-from bayestree.explain.curing._weak import uncured
-from bayestree.explain.rules._evidence import Evidence
-from bayestree.posterior import Posterior
+from bayestree.explain.rules._evidence import Evidence, RuleStatistics
+from bayestree.posterior import AveragedTrees, Sample
+from bayestree.storage import Stored
+
+Curing = Discarding | _resampling.Resampling
 
 _FEWEST_SUBJECTS = 2 * N_FOLDS
 # Sampling again on less than this share of the training rows is probably a mistake.
@@ -25,52 +22,50 @@ _MOST_OF = 0.7
 
 
 def cure(
-    posterior: Posterior,
-    rows: Labelled,
-    refitter: Refitter,
+    model: AveragedTrees,
+    statistics: RuleStatistics,
+    rows: Sample,
     *,
-    has_groups: bool,
     threshold: float | None,
     held_out: bool | None,
     refit: bool,
     cautious: bool,
     resample: bool,
-) -> Posterior:
-    """Return the cured posterior, which carries the record of its curing."""
+) -> tuple[AveragedTrees, RuleStatistics, Curing]:
+    """Return the cured model, the statistics of its rules, and the record of the cure."""
     _check(threshold, held_out=held_out, refit=refit, cautious=cautious, resample=resample)
     if held_out is None:
-        held_out = not (refit or resample or _are_seen(posterior, rows))
-    if not has_groups and was_grouped(posterior):
-        rows = _with_subjects(posterior, rows, held_out)
+        held_out = not (refit or resample or model.overlap(rows))
+    if rows.groups is None and model.training.grouped:
+        rows = _with_subjects(model, rows, held_out)
     _check_size(rows)
-    population = Population.read(posterior)
+    record: Curing
     if resample:
-        _warn_if_few(posterior, rows)
-        return _resampling.resample(posterior, rows, refitter)
-    if population is not None:  # the models of the folds must not see what this one never did
-        rows = rows._replace(
-            columns=np.where(population.missing[:, None] < 1, rows.columns, np.nan)
+        _warn_if_few(Evidence(model, statistics).support(0).rows, rows.n_rows)
+        fit, record = _resampling.resample(model, rows)
+        cured, statistics = fit.model, RuleStatistics.of(fit)
+    else:
+        record = discard(
+            model, rows, threshold=threshold, held_out=held_out, refit=refit, cautious=cautious
         )
-    options = {"held_out": held_out, "refit": refit, "cautious": cautious}
-    return discard(posterior, rows, refitter, threshold=threshold, **options)
+        cured = record.cured
+    for concern in record.concerns():
+        warn(concern)
+    return cured, statistics, record
 
 
-def read_curing(posterior: Posterior) -> Discarding | _resampling.Resampling | None:
-    """Return a posterior's record, checked, or None if it was never cured."""
-    if "curing" not in posterior.settings:
+def read_curing(stored: Stored, model: AveragedTrees) -> Curing | None:
+    """Return a model's record, checked, or None if it was never cured."""
+    if "curing" not in stored.settings:
         return None
-    resampled = "resampled" in posterior.settings["curing"]
-    return _resampling.Resampling.read(posterior) if resampled else Discarding.read(posterior)
+    kind = _resampling.Resampling if "resampled" in stored.settings["curing"] else Discarding
+    return kind.read(stored, model)
 
 
-def _are_seen(posterior: Posterior, rows: Labelled) -> bool:
-    return bool(find_training_rows(uncured(posterior), rows.columns, rows.labels, rows.weights))
-
-
-def _with_subjects(posterior: Posterior, rows: Labelled, held_out: bool) -> Labelled:
+def _with_subjects(model: AveragedTrees, rows: Sample, held_out: bool) -> Sample:
     """A subject on both sides of a fold would make the model look far better than it is."""
-    if (subjects := recall_subjects(posterior, rows)) is not None:
-        return rows._replace(subjects=subjects)
+    if (subjects := model.training.subjects_of(rows)) is not None:
+        return rows._replace(groups=subjects)
     cause = "The model was fitted with groups, since subjects have several rows"
     if not held_out:
         raise BayestreeError(
@@ -103,16 +98,16 @@ def _check(threshold: Any, **flags: object) -> None:
         )
 
 
-def _check_size(rows: Labelled) -> None:
-    if (n_subjects := len(np.unique(rows.subjects))) < _FEWEST_SUBJECTS:
+def _check_size(rows: Sample) -> None:
+    if rows.n_subjects < _FEWEST_SUBJECTS:
         noun = "groups" if rows.grouped else "rows"
         raise BayestreeError(
-            f"Curing needs at least {_FEWEST_SUBJECTS} {noun} to be judged on; got {n_subjects}."
+            f"Curing needs at least {_FEWEST_SUBJECTS} {noun} to be judged on; "
+            f"got {rows.n_subjects}."
         )
 
 
-def _warn_if_few(posterior: Posterior, rows: Labelled) -> None:
-    n_trained, n_given = Evidence(posterior).support(0).rows, len(rows.labels)
+def _warn_if_few(n_trained: float, n_given: int) -> None:
     if n_given < _MOST_OF * n_trained:
         warn(
             f"The cured model is fitted on these {n_given:,} rows alone, and the uncured one was "

@@ -6,17 +6,31 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayestree._errors import BayestreeError, warn
+from bayestree._errors import BayestreeError
 from bayestree._folds import places as place_subjects
 from bayestree._parallel import progress
-from bayestree.explain._labelled import Labelled
+from bayestree.explain._tasks import MEASURES, score_classes
 from bayestree.explain.curing._record import FEWEST_TREES, MOST_LOSS, Discarding, round_to
-from bayestree.explain.curing._refitter import Refitter
-from bayestree.explain.curing._scores import MEASURES, N_FOLDS, score_rows, summarise
-from bayestree.explain.curing._weak import Ranking, uncured
-from bayestree.posterior import BLOCK_ROWS, Posterior
+from bayestree.explain.curing._scores import N_FOLDS, summarise
+from bayestree.posterior import AveragedTrees, Sample
 
 _MOST_STEPS = 100
+
+
+class _Ranking:
+    """An uncured model, and what is left of it without its `k` least important features."""
+
+    def __init__(self, model: AveragedTrees) -> None:
+        self.model, self.importance = model, model.importance()
+        self.order = np.argsort(self.importance, kind="stable")
+        self._survivals = model.ensemble.trees.survivals(self.order)
+        self.most = int(self._survivals.max())  # the largest k that leaves a tree
+
+    def kept(self, k: int) -> np.ndarray:
+        return np.flatnonzero(self._survivals >= k)
+
+    def without(self, k: int) -> AveragedTrees:
+        return self.model.without(self.order[:k].tolist())
 
 
 class _Fold(NamedTuple):
@@ -28,25 +42,24 @@ class _Fold(NamedTuple):
 
 
 def discard(
-    posterior: Posterior,
-    rows: Labelled,
-    refitter: Refitter,
+    model: AveragedTrees,
+    rows: Sample,
     *,
     threshold: float | None,
     held_out: bool,
     refit: bool,
     cautious: bool,
-) -> Posterior:
-    """Return the cured posterior, which carries the record of its curing."""
-    ranking = Ranking(uncured(posterior))
+) -> Discarding:
+    """Return the record of the cure, which holds the cured model."""
+    ranking = _Ranking(model.without(()))
     steps = _steps(ranking, threshold)
-    seed = posterior.settings["sampler"]["seed"]
-    places = place_subjects(rows.labels, rows.subjects, np.random.default_rng(seed))
+    labels = model.target.labels(rows.target)
+    places = place_subjects(labels, rows.subjects, np.random.default_rng(model.seed))
     folds: list[_Fold] = []
     if held_out:
-        scores = _try_steps(ranking, steps, rows.columns, rows.labels)
+        scores = _try_steps(ranking, steps, rows)
     else:
-        scores, folds = _cross_validate(rows, places % N_FOLDS, steps, refitter, seed)
+        scores, folds = _cross_validate(model, rows, places % N_FOLDS, steps)
 
     # A threshold that the user gives was chosen on no row, so all of them can judge it.
     everyone = np.ones(len(places), bool)
@@ -60,29 +73,25 @@ def discard(
         chosen = steps.index(_n_weak(ranking, threshold))
     k, compared = steps[chosen], {"uncured": scores[0], "cured": scores[chosen]}
     if refit:
-        compared["refitted"] = _refit(rows, folds, k, refitter, seed) if k else scores[0]
+        compared["refitted"] = _refit(model, rows, folds, k) if k else scores[0]
     check = summarise(np.array(list(compared.values())), rows, judging).set_axis(list(compared))
 
-    cured = ranking.without(k)
-    record = Discarding(
-        table.assign(chosen=table.index == chosen),
-        check,
+    return Discarding(
+        table.assign(chosen=table.index == chosen).rename_axis("step"),
+        check.rename_axis("ensemble"),
         ranking.order,
-        cured,
+        ranking.without(k).with_monte_carlo_summary(rows.columns),
         n_folds=len(folds),
         n_choosing=int(choosing.sum()) if threshold is None else 0,
         n_judging=int(judging.sum()),
     )
-    for concern in record.concerns():
-        warn(concern)
-    return record.attach(rows.columns)
 
 
-def _n_weak(ranking: Ranking, threshold: float) -> int:
+def _n_weak(ranking: _Ranking, threshold: float) -> int:
     return int((ranking.importance <= threshold).sum())
 
 
-def _steps(ranking: Ranking, threshold: float | None) -> list[int]:
+def _steps(ranking: _Ranking, threshold: float | None) -> list[int]:
     """Return the numbers of weak features that a threshold can give and that leave a tree."""
     levels = ranking.importance[ranking.order]
     ends = np.flatnonzero(np.diff(levels) > 0) + 1  # features of equal importance go together
@@ -98,9 +107,9 @@ def _steps(ranking: Ranking, threshold: float | None) -> list[int]:
     return sorted({*steps[:2], *steps[::stride], given})
 
 
-def _describe(ranking: Ranking, steps: list[int]) -> pd.DataFrame:
+def _describe(ranking: _Ranking, steps: list[int]) -> pd.DataFrame:
     levels = np.append(0.0, ranking.importance[ranking.order])
-    sizes = ranking.posterior.of_kept("n_splits")
+    sizes = ranking.model.ensemble.trace.n_splits.ravel()
     return pd.DataFrame(
         {
             "threshold": levels[steps],
@@ -117,50 +126,38 @@ def _in_limits(table: pd.DataFrame) -> pd.Series:
     return (trees >= FEWEST_TREES * trees[0]) & (loss <= (1 + MOST_LOSS) * loss[0] + 1e-12)
 
 
-def _try_steps(
-    ranking: Ranking, steps: list[int], columns: np.ndarray, labels: np.ndarray
-) -> np.ndarray:
-    """Score the ensemble at each step (step, measure, row), stopping short of its last tree."""
-    posterior = ranking.posterior
-    scores = np.empty((len(steps), len(MEASURES), len(labels)))
-    for step, k in enumerate(np.minimum(steps, ranking.most)):
-        trees, kept = ranking.trees(k), ranking.kept(k)
-        cured = posterior if posterior.trend is None else posterior.replace(muted=ranking.order[:k])
-        for first in range(0, len(labels), BLOCK_ROWS):
-            block, slots = slice(first, first + BLOCK_ROWS), np.zeros(len(kept), np.int64)
-            total = trees.total(posterior.node_values, columns[:, block], kept, slots)[0]
-            pooled = cured.pool(total / len(kept), columns[:, block])
-            scores[step, :, block] = score_rows(pooled, labels[block])
-    return scores
+def _score(model: AveragedTrees, rows: Sample) -> np.ndarray:
+    return score_classes(model.proba(rows.columns), model.target.labels(rows.target))
+
+
+def _try_steps(ranking: _Ranking, steps: list[int], rows: Sample) -> np.ndarray:
+    """Score the model at each step (step, measure, row), stopping short of its last tree."""
+    return np.array([_score(ranking.without(min(k, ranking.most)), rows) for k in steps])
 
 
 def _cross_validate(
-    rows: Labelled, parts: np.ndarray, steps: list[int], refitter: Refitter, seed: int
+    model: AveragedTrees, rows: Sample, parts: np.ndarray, steps: list[int]
 ) -> tuple[np.ndarray, list[_Fold]]:
-    """Score each row on an ensemble that has not seen it, cured of its own weakest features."""
+    """Score each row on a model that has not seen it, cured of its own weakest features."""
     scores, folds = np.empty((len(steps), len(MEASURES), len(parts))), []
     with progress(N_FOLDS, "Cross-validating") as advance:
         for part in range(N_FOLDS):
-            tested = parts == part
-            ranking, test = (
-                Ranking(refitter.sample(rows.take(~tested), seed + 1 + part)),
-                rows.take(tested),
-            )
-            scores[..., tested] = _try_steps(ranking, steps, test.columns, test.labels)
+            tested, seed = parts == part, model.seed + 1 + part
+            fit = model.refit(rows.take(~tested), seed, model.training.left_out, effort=1)
+            ranking = _Ranking(fit.model)
+            scores[..., tested] = _try_steps(ranking, steps, rows.take(tested))
             folds.append(_Fold(tested, ranking.order, ranking.most))
             advance(1)
     return scores, folds
 
 
-def _refit(rows: Labelled, folds: list[_Fold], k: int, refitter: Refitter, seed: int) -> np.ndarray:
-    """Score each row (measure, row) on trees sampled anew without its fold's weak features."""
-    scores = np.empty((len(MEASURES), len(rows.labels)))
+def _refit(model: AveragedTrees, rows: Sample, folds: list[_Fold], k: int) -> np.ndarray:
+    """Score each row (measure, row) on a model fitted anew without its fold's weak features."""
+    scores = np.empty((len(MEASURES), rows.n_rows))
     with progress(len(folds), "Refitting") as advance:
-        for part, fold in enumerate(folds):
-            training, test = rows.take(~fold.tested), rows.take(fold.tested)
-            # An empty column offers no split, and the others keep their places.
-            training.columns[fold.order[: min(k, fold.most)]] = np.nan
-            refitted = refitter.sample(training, seed + 1 + part)
-            scores[:, fold.tested] = score_rows(refitted.proba(test.columns), test.labels)
+        for part, (tested, order, most) in enumerate(folds):
+            weak = sorted({*model.training.left_out, *order[: min(k, most)].tolist()})
+            fit = model.refit(rows.take(~tested), model.seed + 1 + part, weak, effort=1)
+            scores[:, tested] = _score(fit.model, rows.take(tested))
             advance(1)
     return scores

@@ -1,4 +1,4 @@
-"""What curing found: kept in the cured posterior, read back from it, and put into words."""
+"""What curing found: its stored form, and its words."""
 
 import math
 import textwrap
@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayestree.explain._tasks import task_of
 from bayestree.explain.curing._scores import BAND, SCORES
-from bayestree.explain.curing._weak import is_trimmed
 from bayestree.explain.rules._wording import spell
-from bayestree.posterior import Posterior, require
+from bayestree.posterior import AveragedTrees
+from bayestree.storage import Array, Stored, require
 
 # A cautious cure keeps this share of the trees, and lets log loss rise by no more than this share.
 FEWEST_TREES = 0.05
@@ -22,10 +23,9 @@ MOST_LOSS = 0.05
 _SIZES = ("threshold", "weak_features", "trees_kept", "mean_splits")
 _STEP_COLUMNS = (*_SIZES, *SCORES, "in_limits", "chosen")
 _TYPES: dict[str, type] = {"weak_features": np.int64, "trees_kept": np.int64}
-_TYPES |= dict.fromkeys(("in_band", "in_limits", "chosen", "weak"), bool)
+_TYPES |= dict.fromkeys(("in_band", "in_limits", "chosen", "weak"), np.bool_)
 _ENSEMBLES = ("uncured", "cured", "refitted")
 _COUNTS = ("n_folds", "n_choosing", "n_judging")
-_ERROR_ROWS = 64
 _HINT = (
     "To sample a full ensemble without the weak features, cure with resample=True (--resample) on "
     "the training rows."
@@ -39,7 +39,7 @@ class Discarding:
     table: pd.DataFrame  # a row for each threshold
     check: pd.DataFrame  # a row for each of `_ENSEMBLES`, on rows that did not choose the threshold
     order: np.ndarray  # the features, the least important first
-    cured: Posterior
+    cured: AveragedTrees
     n_folds: int  # 0 if the rows were held out
     n_choosing: int  # 0 if the user gave the threshold
     n_judging: int
@@ -56,50 +56,46 @@ class Discarding:
             self.cured.schema.names[index] for index in self.order[: self.step["weak_features"]]
         ]
 
-    def attach(self, columns: np.ndarray) -> Posterior:
-        """Return `cured` with this record in it, and its Monte Carlo error on some of `columns`."""
-        cured = self.cured
+    @property
+    def _trimmed(self) -> bool:
+        """Whether the cure has taken features out of oblique directions."""
+        return self.cured.ensemble.uncured is not None
+
+    def stored(self) -> Stored:
+        """Return the stored form."""
         steps = {name: ("step", values.to_numpy()) for name, values in self.table.items()}
         check = {name: ("ensemble", values.to_numpy()) for name, values in self.check.items()}
         groups = {
             "curing": xr.Dataset({**steps, "order": ("rank", self.order)}),
             "curing_check": xr.Dataset(check, {"ensemble": self.check.index.to_numpy(object)}),
         }
-        settings: dict[str, object] = {"curing": {name: getattr(self, name) for name in _COUNTS}}
-        if "monte_carlo_error" in cured.settings:
-            some = columns[:, :: max(1, columns.shape[1] // _ERROR_ROWS)]
-            error = cured.monte_carlo_error(some).max(axis=1)
-            known = np.isfinite(error).all()
-            settings["monte_carlo_error"] = (
-                {"mean": error.mean(), "max": error.max()} if known else {}
-            )
-        return cured.replace(settings=settings, groups=groups)
+        return Stored({"curing": {name: getattr(self, name) for name in _COUNTS}}, groups)
 
     @classmethod
-    def read(cls, posterior: Posterior) -> Self:
-        """Return a cured posterior's record, checked."""
-        table = read_frame(posterior, "curing", _STEP_COLUMNS).rename_axis("step")
-        check, order = (
-            read_frame(posterior, "curing_check", SCORES),
-            posterior.array("curing/order"),
-        )
+    def read(cls, stored: Stored, model: AveragedTrees) -> Self:
+        """Undo `stored`, and check what is found."""
+        table = read_frame(stored, "curing", "step", _STEP_COLUMNS).rename_axis("step")
+        check = read_frame(stored, "curing_check", "ensemble", SCORES)
+        order = stored.array("curing/order", Array("rank", dtype=np.int64))
         require(len(check) in (2, 3), "the check of the curing has the wrong size")
         check.index = pd.Index(_ENSEMBLES[: len(check)], name="ensemble")
-        names, counts = posterior.schema.names, posterior.settings["curing"]
-        is_order = order.dtype.kind == "i" and np.array_equal(np.sort(order), range(len(names)))
+        names, counts = model.schema.names, stored.settings["curing"]
+        is_order = np.array_equal(np.sort(order), range(len(names)))
         require(is_order, "the order of curing does not match the features")
         require(table["chosen"].sum() == 1, "the curing has no single chosen step")
         require(table["weak_features"].between(0, len(names)).all(), "a curing step is too large")
-        record = cls(table, check, order, posterior, *(int(counts[name]) for name in _COUNTS))
-        require(record.step["trees_kept"] == len(posterior.kept), "the curing kept other trees")
-        _check_uncured(posterior)
+        record = cls(table, check, order, model, *(int(counts[name]) for name in _COUNTS))
+        require(record.step["trees_kept"] == model.n_draws, "the curing kept other trees")
         return record
 
     def concerns(self) -> list[str]:
         """Return what the user should be warned of."""
-        if self.step["trees_kept"] == self.table["trees_kept"].iloc[0] and not is_trimmed(
-            self.cured
-        ):
+        if not self.cured.unread[self.order[: self.step["weak_features"]]].all():
+            return [
+                "The model that this one was adapted from still reads the weak features, since "
+                "bayestree 0.2 made this cure. Keep measuring them, or cure the model again."
+            ]
+        if self.step["trees_kept"] == self.table["trees_kept"].iloc[0] and not self._trimmed:
             return [
                 f"Nothing can be discarded: {self._why_none()}. All the trees are kept. {_HINT}"
             ]
@@ -109,7 +105,7 @@ class Discarding:
                 "band, on rows that did not choose the threshold. Prefer a lower threshold, or "
                 f"the uncured model. {_HINT}"
             ]
-        if "ages" in self.cured.settings and not self.step["in_limits"]:
+        if task_of(self.cured).calibrated and not self.step["in_limits"]:
             return [
                 f"The cure leaves fewer than {FEWEST_TREES:.0%} of the trees or raises log loss by "
                 f"over {MOST_LOSS:.0%}, so the age intervals are probably too narrow. {_HINT}"
@@ -140,8 +136,8 @@ class Discarding:
     def summary(self) -> str:
         """Say what was done, and to what effect."""
         paragraphs = [self._outcome(), self._method(), self._effect(), *self.concerns()]
-        if "ages" in self.cured.settings and self.step["weak_features"]:
-            paragraphs.append("The age intervals and growth chart keep the uncured calibration.")
+        if (calibrated := task_of(self.cured).calibrated) and self.step["weak_features"]:
+            paragraphs.append(f"The age {calibrated} keep the uncured calibration.")
         if not self.concerns() and self.check["log_loss"].diff()["cured"] >= 0:
             paragraphs.append(f"Discarding trees has not made the model more accurate. {_HINT}")
         return as_paragraphs(paragraphs)
@@ -149,7 +145,7 @@ class Discarding:
     def _outcome(self) -> str:
         first, step, weak = self.table.iloc[0], self.step, self.weak_features
         named = f": {', '.join(map(spell, weak))}" if weak else ""
-        if is_trimmed(self.cured):
+        if self._trimmed:
             named += ". In the weighted sums that remain, they are fixed at their means"
         return (
             f"Kept {step['trees_kept']:,} of {first['trees_kept']:,} trees, with "
@@ -200,23 +196,7 @@ def round_to(threshold: float, direction: Callable[[float], int]) -> float:
     return direction(threshold / unit) * unit
 
 
-def read_frame(posterior: Posterior, group: str, columns: tuple[str, ...]) -> pd.DataFrame:
+def read_frame(stored: Stored, group: str, dim: str, columns: tuple[str, ...]) -> pd.DataFrame:
     """Return a group of a file as a table of numbers, checked."""
-    frame = pd.DataFrame({name: posterior.array(f"{group}/{name}") for name in columns})
-    require(np.isfinite(frame.to_numpy(np.float64)).all(), f"{group} holds what is not a number")
-    return frame.astype({name: _TYPES.get(name, np.float64) for name in columns})
-
-
-def _check_uncured(posterior: Posterior) -> None:
-    """Curing again hands these arrays to the kernels in place of those that were checked."""
-    if not is_trimmed(posterior):
-        return
-    trees = posterior.trees
-    threshold, weight = posterior.array("uncured/threshold"), posterior.array("uncured/weight")
-    for original, now in ((threshold, trees.nodes.threshold), (weight, trees.directions)):
-        is_alike = original.shape == now.shape and original.dtype == now.dtype
-        is_alike = is_alike and np.array_equal(np.isfinite(original), np.isfinite(now))
-        require(is_alike, "the uncured trees do not match the cured ones")
-    on_feature = trees.nodes.variable < len(posterior.schema.names)
-    same = np.array_equal(threshold[on_feature], trees.nodes.threshold[on_feature])
-    require(same, "the uncured trees do not match the cured ones")
+    arrays = {name: Array(dim, dtype=_TYPES.get(name, np.float64)) for name in columns}
+    return pd.DataFrame({name: stored.array(f"{group}/{name}", a) for name, a in arrays.items()})

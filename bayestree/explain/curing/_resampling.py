@@ -1,85 +1,77 @@
 """Curing by sampling a full ensemble again, without the features that do no better than chance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayestree._errors import warn
 from bayestree._folds import spanning_folds
 from bayestree._parallel import progress
-from bayestree.explain._labelled import Labelled
+from bayestree.explain._tasks import task_of
 from bayestree.explain.curing._record import as_paragraphs, read_frame
-from bayestree.explain.curing._refitter import Refitter
-from bayestree.explain.curing._scores import BAND, MEASURES, N_FOLDS, mean_and_error, score_rows
+from bayestree.explain.curing._scores import BAND, N_FOLDS, mean_and_error
 from bayestree.explain.curing._shuffling import EVIDENCE, judge_features
-from bayestree.explain.rules._wording import age_unit, count, spell
-from bayestree.posterior import Posterior, require
+from bayestree.explain.rules._wording import count, spell
+from bayestree.posterior import Fit, Model, Sample
+from bayestree.storage import Stored, require
 
 # The share of the model's chains that the fits of a fold get.
 _FOLD_EFFORT = 0.4
 _MOST_NAMED = 30
+_ENSEMBLES = pd.Index(["uncured", "cured"], name="ensemble")
+
+Kind = TypeVar("Kind", bound=Model)
 
 
-def resample(posterior: Posterior, rows: Labelled, refitter: Refitter) -> Posterior:
-    """Return a new posterior, which carries the record of its curing."""
-    seed = posterior.settings["sampler"]["seed"]
-    folds = spanning_folds(rows.target, rows.subjects, N_FOLDS, np.random.default_rng(seed))
-    measures = _measures(posterior)
-    scores = np.empty((2, len(measures), len(folds)))
-    weak_in_folds = np.zeros(len(rows.columns))
+def resample(model: Kind, rows: Sample) -> tuple[Fit[Kind], "Resampling"]:
+    """Return the new fit, and the record of the cure."""
     with progress(N_FOLDS + 2, "Curing") as advance:
-        for fold in range(N_FOLDS):
-            training, test = rows.take(folds != fold), rows.take(folds == fold)
-            weak = judge_features(posterior, training, refitter, seed + 1 + fold, _FOLD_EFFORT)[
-                "weak"
-            ]
-            weak_in_folds += weak.to_numpy()
-            for position, given in enumerate([training, _without(training, weak)]):
-                fitted = refitter.sample(given, seed + 1 + fold, _FOLD_EFFORT)
-                scores[position][:, folds == fold] = _score(
-                    posterior, refitter.results(fitted, test.columns), test
-                )
-            advance(1)
-        table = judge_features(posterior, rows, refitter, seed)
+        check, weak_in_folds = _cross_validate(model, rows, advance)
+        table = judge_features(model, rows, model.seed).assign(weak_in_folds=weak_in_folds)
         advance(1)
-        cured = refitter.fit(_without(rows, table["weak"]), seed)
-    table = table.assign(weak_in_folds=weak_in_folds / N_FOLDS)
+        fit = model.refit(rows, model.seed, _left_out(table["weak"]))
+    table.index = pd.Index(model.schema.names, name="feature")
+    return fit, Resampling(table, check, fit.model, rows.n_rows)
+
+
+def _cross_validate(
+    model: Model, rows: Sample, advance: Callable[[float], object]
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the whole procedure's scores, and in what share of folds a feature is weak."""
+    folds = spanning_folds(rows.target, rows.subjects, N_FOLDS, np.random.default_rng(model.seed))
+    task, n_weak = task_of(model), np.zeros(len(rows.columns))
+    scores = np.empty((2, len(task.measures), rows.n_rows))
+    for fold in range(N_FOLDS):
+        training, test, seed = (
+            rows.take(folds != fold),
+            rows.take(folds == fold),
+            model.seed + 1 + fold,
+        )
+        weak = judge_features(model, training, seed, _FOLD_EFFORT)["weak"]
+        n_weak += weak.to_numpy()
+        for position, left_out in enumerate([[], _left_out(weak)]):
+            results = model.refit(training, seed, left_out, _FOLD_EFFORT).model.predict(
+                test.columns
+            )
+            scores[position][:, folds == fold] = task.score(results, test.target)
+        advance(1)
     # The last measure is the loss. Both models are tried on the same rows, so its change is surer.
     scores = np.concatenate([scores, scores[:, -1:] - scores[:1, -1:]], axis=1)
     figures = np.hstack(mean_and_error(scores, rows.weights, rows.subjects))
-    check = dict(zip(_columns(measures), figures.T, strict=True))
-    cured = cured.replace(
-        settings={"curing": {"resampled": True, "n_rows": len(folds)}},
-        groups={
-            "curing": xr.Dataset({n: ("feature", v.to_numpy()) for n, v in table.items()}),
-            "curing_check": xr.Dataset({n: ("ensemble", v) for n, v in check.items()}),
-        },
-    )
-    for concern in Resampling.read(cured).concerns():
-        warn(concern)
-    return cured
+    return pd.DataFrame(figures, _ENSEMBLES, _columns(model)), n_weak / N_FOLDS
 
 
-def _measures(posterior: Posterior) -> tuple[str, ...]:
-    return ("error",) if "ages" in posterior.settings else MEASURES
+def _columns(model: Model) -> tuple[str, ...]:
+    names = (*task_of(model).measures, "change")
+    return tuple(f"{name}{end}" for end in ("", "_sd") for name in names)
 
 
-def _columns(measures: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(f"{name}{end}" for end in ("", "_sd") for name in (*measures, "change"))
-
-
-def _score(posterior: Posterior, results: np.ndarray, rows: Labelled) -> np.ndarray:
-    by_age = "ages" in posterior.settings
-    return np.abs(results.T - rows.target) if by_age else score_rows(results, rows.labels)
-
-
-def _without(rows: Labelled, weak: pd.Series) -> Labelled:
-    """Empty the weak columns, so that the others keep their places. A model needs one at least."""
-    gone = weak.to_numpy() & ~weak.all()
-    return rows._replace(columns=np.where(gone[:, None], np.nan, rows.columns))
+def _left_out(weak: pd.Series) -> list[int]:
+    """A model needs one feature at least."""
+    return np.flatnonzero(weak.to_numpy() & ~weak.all()).tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,19 +80,28 @@ class Resampling:
 
     table: pd.DataFrame  # a row for each feature
     check: pd.DataFrame  # the cross-validated scores, uncured and cured
-    cured: Posterior
+    cured: Model
     n_rows: int
 
+    def stored(self) -> Stored:
+        """Return the stored form."""
+        groups = {
+            "curing": xr.Dataset({n: ("feature", v.to_numpy()) for n, v in self.table.items()}),
+            "curing_check": xr.Dataset(
+                {n: ("ensemble", v.to_numpy()) for n, v in self.check.items()}
+            ),
+        }
+        return Stored({"curing": {"resampled": True, "n_rows": self.n_rows}}, groups)
+
     @classmethod
-    def read(cls, posterior: Posterior) -> Self:
-        """Return a cured posterior's record, checked."""
-        names = posterior.schema.names
-        table = read_frame(posterior, "curing", (*EVIDENCE, "weak", "weak_in_folds"))
-        check = read_frame(posterior, "curing_check", _columns(_measures(posterior)))
+    def read(cls, stored: Stored, model: Model) -> Self:
+        """Undo `stored`, and check what is found."""
+        names = pd.Index(model.schema.names, name="feature")
+        table = read_frame(stored, "curing", "feature", (*EVIDENCE, "weak", "weak_in_folds"))
+        check = read_frame(stored, "curing_check", "ensemble", _columns(model))
         require((len(table), len(check)) == (len(names), 2), "the curing has the wrong size")
-        table.index = pd.Index(names, name="feature")
-        check.index = pd.Index(["uncured", "cured"], name="ensemble")
-        return cls(table, check, posterior, int(posterior.settings["curing"]["n_rows"]))
+        n_rows = int(stored.settings["curing"]["n_rows"])
+        return cls(table.set_axis(names), check.set_axis(_ENSEMBLES), model, n_rows)
 
     @property
     def weak_features(self) -> list[str]:
@@ -130,25 +131,24 @@ class Resampling:
         weak, n_features = self.weak_features, len(self.table)
         named = ", ".join(map(spell, weak[:_MOST_NAMED]))
         named += f" and {len(weak) - _MOST_NAMED} more" * (len(weak) > _MOST_NAMED)
-        own = ", with its own intervals and growth chart" * ("ages" in self.cured.settings)
+        calibrated = task_of(self.cured).calibrated
+        own = calibrated and f", with its own {calibrated}"
         outcome = (
             f"Sampled a full ensemble again on {count(self.n_rows, 'row')}{own}, from "
             f"{n_features - len(weak)} of the {n_features} features."
         )
         if weak:
             outcome += f" The others did no better than shuffled copies: {named}."
+        if n_established := int(self.cured.established.sum()):
+            outcome += (
+                " It still starts from the model that it was adapted from, and keeps the "
+                f"{count(n_established, 'feature')} which that one relies on."
+            )
         return as_paragraphs([outcome, self._effect(), *self.concerns()])
 
     def _effect(self) -> str:
         before, after = self.check.loc["uncured"], self.check.loc["cured"]
-        if "error" in self.check:
-            loss = f"the mean error went from {before['error']:.3g} to {after['error']:.3g}"
-            loss += age_unit(self.cured)
-        else:
-            loss = (
-                f"accuracy went from {before['accuracy']:.1%} to {after['accuracy']:.1%}, and log "
-                f"loss from {before['log_loss']:.3f} to {after['log_loss']:.3f}"
-            )
+        loss = task_of(self.cured).change_in_words(before, after)
         return (
             f"In {N_FOLDS}-fold cross-validation, which chose the weak features anew in each fold, "
             f"{loss}: a change of {after['change']:+.2g} ± {BAND * after['change_sd']:.2g} "

@@ -2,21 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import entr
 
-from bayestree.explain._labelled import Labelled
+from bayestree.explain._tasks import MEASURES
+from bayestree.posterior import Sample
 
-MEASURES = ("accuracy", "entropy_per_row", "log_loss")
 SCORES = ("entropy", *MEASURES, *(f"{name}_sd" for name in MEASURES), "in_band")
 BAND = 2.0
 N_FOLDS = 5
-
-
-def score_rows(probabilities: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return the `MEASURES` (measure, row): entropy is in bits, and log loss in nats."""
-    given = np.maximum(probabilities[np.arange(len(labels)), labels], 1e-15)
-    entropy = entr(probabilities).sum(axis=1) / np.log(2)
-    return np.array([probabilities.argmax(axis=1) == labels, entropy, -np.log(given)])
 
 
 def mean_and_error(
@@ -24,12 +16,12 @@ def mean_and_error(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Average `scores` (..., row). The standard error is what a bootstrap of subjects tends to."""
     means = scores @ weights / weights.sum()
-    pulls = ((scores - means[..., None]) * (weights / weights.sum())).reshape(-1, len(weights))
-    errors = [np.linalg.norm(np.bincount(subjects, pull)) for pull in pulls]
+    influences = ((scores - means[..., None]) * (weights / weights.sum())).reshape(-1, len(weights))
+    errors = [np.linalg.norm(np.bincount(subjects, influence)) for influence in influences]
     return means, np.reshape(errors, means.shape)
 
 
-def summarise(scores: np.ndarray, rows: Labelled, used: np.ndarray) -> pd.DataFrame:
+def summarise(scores: np.ndarray, rows: Sample, used: np.ndarray) -> pd.DataFrame:
     """Average `scores` (ensemble, measure, row) over the rows `used`; the first is the uncured."""
     weights = rows.weights[used]
     means, errors = mean_and_error(scores[..., used], weights, rows.subjects[used])

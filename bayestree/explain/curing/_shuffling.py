@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from bayestree.explain._labelled import Labelled
-from bayestree.explain.curing._refitter import Refitter
-from bayestree.posterior import Posterior
+from bayestree.explain._tasks import task_of
+from bayestree.posterior import Model, Sample
 
 EVIDENCE = ("use", "use_by_chance", "association", "association_by_chance")
 
@@ -22,14 +21,14 @@ _N_ROUNDS = 4
 _N_SHUFFLES = 400
 
 
-def judge_features(
-    posterior: Posterior, rows: Labelled, refitter: Refitter, seed: int, effort: float = 1
-) -> pd.DataFrame:
+def judge_features(model: Model, rows: Sample, seed: int, effort: float = 1) -> pd.DataFrame:
     """Return the `EVIDENCE` on each feature, and whether it is `weak`."""
     rng = np.random.default_rng(seed)
-    figures = *_use(rows, refitter, rng, effort), *_association(posterior, rows, rng)
+    figures = *_use(model, rows, rng, effort), *_association(model, rows, rng)
     table = pd.DataFrame(dict(zip(EVIDENCE, figures, strict=True)))
     is_used = table["use"] > table["use_by_chance"]
+    # A few dozen new cases cannot overrule the hundreds that a source model was fitted on.
+    is_used |= model.established
     return table.assign(weak=~is_used & (table["association"] <= table["association_by_chance"]))
 
 
@@ -42,31 +41,29 @@ def donors(subjects: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _use(
-    rows: Labelled, refitter: Refitter, rng: np.random.Generator, effort: float
+    model: Model, rows: Sample, rng: np.random.Generator, effort: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each feature's share of the splits, and the share that it has to beat."""
     shares = []
     for _ in range(_N_ROUNDS):
         doubled = np.vstack([rows.columns, rows.columns[:, donors(rows.subjects, rng)]])
         seed = int(rng.integers(2**31))
-        shares.append(
-            refitter.use_beside_copies(rows._replace(columns=doubled), seed, effort / _N_ROUNDS)
-        )
+        shares.append(model.screen(rows._replace(columns=doubled), seed, effort / _N_ROUNDS))
     real, copies = np.split(np.array(shares), 2, axis=1)
     return real.mean(axis=0), np.full(real.shape[1], np.quantile(copies, _TO_BEAT))
 
 
 def _association(
-    posterior: Posterior, rows: Labelled, rng: np.random.Generator
+    model: Model, rows: Sample, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each feature's rank correlation with the outcome, and the one that it has to beat.
 
     With several classes or categories, it is the root of the summed squares over them.
     """
-    truth, weights = rankdata(rows.truth(posterior), axis=0), rows.weights[:, None]
+    truth, weights = rankdata(task_of(model).truth(rows.target), axis=0), rows.weights[:, None]
     truth = weights * (truth - np.average(truth, axis=0, weights=rows.weights))
     truth /= max(np.linalg.norm(truth), 1e-300)
-    scores, owners = _scores(posterior, rows.columns)
+    scores, owners = _scores(model, rows.columns)
 
     def strength(order: np.ndarray) -> np.ndarray:
         moved = np.column_stack([np.bincount(order, values, len(order)) for values in truth.T])
@@ -76,10 +73,10 @@ def _association(
     return strength(np.arange(len(truth))), np.quantile(by_chance, _TO_BEAT, axis=0)
 
 
-def _scores(posterior: Posterior, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _scores(model: Model, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return centred unit vectors (score, row), one a number or a category, and their features."""
     parts = []
-    for labels, column in zip(posterior.schema.categories, columns, strict=True):
+    for labels, column in zip(model.schema.categories, columns, strict=True):
         if labels:
             parts.append(column == np.arange(len(labels))[:, None])
         else:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestree.posterior import Posterior, Schema
+from bayestree.posterior import AveragedTrees, Schema
 
 
 class Split(NamedTuple):
@@ -86,9 +86,13 @@ def branches(
             waiting.append(Branch(child, steps, tuple(tested.values()), split_at(child)))
 
 
-def tree_branches(posterior: Posterior, tree: int, depth: float = math.inf) -> Iterator[Branch]:
+def tree_branches(model: AveragedTrees, tree: int, depth: float = math.inf) -> Iterator[Branch]:
     """Yield the `branches` of one of a posterior's trees."""
-    trees, nodes, categories = posterior.trees, posterior.trees.nodes, posterior.schema.categories
+    trees, nodes, categories = (
+        model.ensemble.trees,
+        model.ensemble.trees.nodes,
+        model.schema.categories,
+    )
 
     def split_at(node: int) -> Split | None:
         if (variable := int(nodes.variable[node])) < 0:
@@ -103,4 +107,4 @@ def tree_branches(posterior: Posterior, tree: int, depth: float = math.inf) -> I
             (node + 1, node + int(nodes.right[node])),
         )
 
-    return branches(posterior.schema, int(trees.starts[tree]), split_at, depth)
+    return branches(model.schema, int(trees.starts[tree]), split_at, depth)

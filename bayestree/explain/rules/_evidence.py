@@ -2,35 +2,90 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
+import xarray as xr
 
-from bayestree.explain._population import Population
-from bayestree.explain._subjects import rows_a_subject
+from bayestree.explain._tasks import task_of
 from bayestree.explain.rules._conditions import Branch
 from bayestree.explain.rules._outcomes import Rule, outcome, path
-from bayestree.explain.rules._support import Support, stored_support
+from bayestree.explain.rules._support import Support, SupportCounter
 from bayestree.explain.short._distilled import Distilled
-from bayestree.posterior import Posterior
+from bayestree.posterior import AveragedTrees, Fit
+from bayestree.storage import Array, Stored, as_group, require
 
 # Two rules are one if meeting the first and meeting the second correlate this well.
 _SAME_RULE = 0.7
 _MOST_CASES, _FEWEST_CASES, _MOST_CELLS = 4096, 512, 2_000_000
+_SUPPORT = Array("node", "measure", dtype=np.float32, also=(np.inf,))
+
+
+class RuleStatistics(NamedTuple):
+    """What rules need of the training rows. It is counted during the fit, as no row is kept.
+
+    A file of format version 1 has none of it.
+    """
+
+    distilled: Distilled | None = None
+    support: np.ndarray | None = None  # (node, measure), unless the trees' own counts say it all
+    classes_weighted: bool = False
+
+    @classmethod
+    def of(cls, fit: Fit[AveragedTrees]) -> Self:
+        """Distil the short rules, and count the rows and subjects behind every node."""
+        model, (rows, origins) = fit.model, fit.sample.shuffled()
+        factors = fit.class_weights[model.target.labels(rows.target)]
+        if not factors.all():
+            rows, origins, factors = (
+                rows.take(factors > 0),
+                origins[factors > 0],
+                factors[factors > 0],
+            )
+        truth = task_of(model).truth(rows.target)
+        held_out = np.full_like(truth, np.nan) if fit.held_out is None else fit.held_out[origins]
+        outcomes = [truth] if fit.held_out is None else [truth, truth - held_out]
+        counter = SupportCounter(rows, factors * rows.weights, outcomes)
+        support = counter.of_trees(model.ensemble.trees) if counter.is_needed else None
+        weighted = not np.allclose(factors, 1, atol=0)
+        return cls(Distilled.of(model, rows, counter, held_out), support, weighted)
+
+    def stored(self) -> Stored:
+        """Return the stored form."""
+        groups = {}
+        if self.distilled is not None:
+            groups["short_rules"] = as_group(self.distilled.trees, self.distilled)
+        if self.support is not None:
+            groups["support"] = xr.Dataset({"support": (_SUPPORT.dims, self.support)})
+        return Stored({"classes_weighted": self.classes_weighted}, groups)
+
+    @classmethod
+    def read(cls, stored: Stored, model: AveragedTrees) -> Self:
+        """Undo `stored`, and check what is found."""
+        distilled = Distilled.read(stored, model) if "short_rules" in stored.groups else None
+        support = stored.array("support/support", _SUPPORT) if "support" in stored.groups else None
+        shape = len(model.ensemble.trees.nodes.right), len(Support._fields)
+        fits = support is None or (support.shape == shape and (support >= 0).all())
+        require(fits, "the support does not match the trees")
+        return cls(distilled, support, bool(stored.settings["classes_weighted"]))
 
 
 class Evidence:
-    """Reads what a fit noted of its rows. A file of format 1 has nothing but the trees' counts."""
+    """Weighs a model's rules. Without statistics, there is nothing but the trees' counts."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        self.posterior, self.distilled = posterior, Distilled.read(posterior)
-        self._support = stored_support(posterior)
+    def __init__(self, model: AveragedTrees, statistics: RuleStatistics) -> None:
+        self.model, self.statistics = model, statistics
+        self.distilled, self._support = statistics.distilled, statistics.support
 
     def rule(self, chain: int, branch: Branch) -> Rule:
         """Describe a node of the posterior's trees. The probabilities are its tree's own."""
-        posterior, support = self.posterior, self.support(branch.node)
-        predicted, counts = posterior.node_probabilities[branch.node], posterior.trees.nodes.counts
-        worths = np.array([self.support(node).effective for node in path(branch)])
-        said = outcome(posterior, branch, predicted, counts, worths)
+        model, support = self.model, self.support(branch.node)
+        predicted, counts = (
+            model.ensemble.node_probabilities[branch.node],
+            model.ensemble.trees.nodes.counts,
+        )
+        effective_rows = np.array([self.support(node).effective for node in path(branch)])
+        said = outcome(model, branch, predicted, counts, effective_rows)
         share = support.weight / max(self.support(0).weight, 1e-300)
         return Rule(chain, branch, said, support, share, self.recurs(chain, branch))
 
@@ -38,10 +93,10 @@ class Evidence:
         """Return the training rows that reach a node of the posterior's trees."""
         if self._support is not None:
             return Support(*self._support[node].tolist())
-        weight = round(float(self.posterior.trees.nodes.counts[node].sum()), 9)
+        weight = round(float(self.model.ensemble.trees.nodes.counts[node].sum()), 9)
         if self.distilled is not None:
             return Support(weight, weight, weight, weight)
-        return Support(weight, math.nan, math.nan, weight / rows_a_subject(self.posterior))
+        return Support(weight, math.nan, math.nan, weight / self.model.training.rows_per_subject)
 
     def recurs(self, chain: int, branch: Branch) -> float:
         """Return the share of the trees grown on resamples that have a node like this one."""
@@ -49,7 +104,7 @@ class Evidence:
             return math.nan
         if not branch.conditions:
             return 1.0
-        (columns, members), trees = self._simulated, self.posterior.trees
+        (columns, members), trees = self._simulated, self.model.ensemble.trees
         met = np.ones(columns.shape[1], bool)
         for condition in branch.conditions:
             if (direction := condition.variable - len(columns)) < 0:
@@ -65,7 +120,7 @@ class Evidence:
     @cached_property
     def _simulated(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Simulated cases, and which nodes of the resampled trees they reach."""
-        population, schema = Population.read(self.posterior), self.posterior.schema
+        population, schema = self.model.training.population, self.model.schema
         if population is None or self.distilled is None:
             return None
         n_cases = np.clip(_MOST_CELLS // len(schema.names), _FEWEST_CASES, _MOST_CASES)

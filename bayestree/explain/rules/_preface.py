@@ -4,11 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bayestree._wording import quoted
-from bayestree.explain._subjects import was_grouped
-from bayestree.explain.curing._weak import has_lost_trees, is_trimmed
 from bayestree.explain.rules._outcomes import COVERAGE, Rule
 from bayestree.explain.rules._rule_set import RuleSet
-from bayestree.explain.rules._wording import Wording, age_unit, count
+from bayestree.explain.rules._wording import Wording, count
 from bayestree.explain.short._short_set import ShortSet
 
 
@@ -37,20 +35,20 @@ def preface(
 
 
 def _origin(rules: RuleSet) -> str:
-    posterior, n_rules = rules.posterior, len(rules.rules)
+    model, n_rules = rules.model, len(rules.rules)
     if isinstance(rules, ShortSet):
         stand = f"{count(n_rules, 'short rule')} in place of the whole model."
         return f"{stand} Each case meets exactly one."
     text = f"{count(n_rules, 'rule')} from the most probable of "
-    text += f"{count(len(posterior.kept), 'tree')}. Each case meets exactly one."
-    if getattr(posterior, "trend", None) is not None:
+    text += f"{count(len(model.ensemble.kept), 'tree')}. Each case meets exactly one."
+    if model.trend is not None:
         text += (
             " They leave out the model's smooth trend; short rules (max_rules, --max-rules) stand "
             "for the whole model."
         )
-    if any(variable >= len(posterior.schema.names) for variable in rules.variables):
+    if any(variable >= len(model.schema.names) for variable in rules.variables):
         text += " The weighted sums are defined at the end."
-    if is_trimmed(posterior):
+    if model.ensemble.uncured is not None:
         text += " Training rows were counted before curing shortened the sums."
     return text
 
@@ -60,11 +58,12 @@ def _figures(rules: RuleSet) -> str:
     if isinstance(rules, ShortSet) and not rules.outcomes:
         return (
             "The model's file is too old to hold short rules, so these were fitted to its results "
-            "on made-up cases that follow its trees' counts. Fit it again to have intervals."
+            "on simulated cases that follow its trees' counts. Fit it again to have intervals."
         )
     text = f"In brackets are {COVERAGE:.0%} intervals, widened because the training rows also "
     text += "chose the rule"
-    by_subject = was_grouped(rules.posterior) and (stored is not None or rules.ages)
+    training = rules.model.training
+    by_subject = training.grouped and (stored is not None or training.rows_per_subject > 1)
     text += ", and for subjects with several rows." if by_subject else "."
     if not isinstance(rules, ShortSet):
         text += " Each probability is the tree's own, and tends to be too high: go by the interval."
@@ -73,7 +72,7 @@ def _figures(rules: RuleSet) -> str:
             f"{text} The model's file is too old to count rows apart from their weights, to count "
             "each rule's subjects, or to say how often it recurs."
         )
-    if rules.posterior.settings.get("classes_weighted"):
+    if rules.evidence.statistics.classes_weighted:
         text += " Probabilities are those of cases whose classes are weighted as in the fit."
     return (
         f"{text} A rule recurs if a small tree that is grown anew picks nearly the same cases; "
@@ -82,7 +81,7 @@ def _figures(rules: RuleSet) -> str:
 
 
 def _missing(rules: RuleSet, shown: Sequence[Rule]) -> str:
-    wording = Wording(rules.posterior, rules.chain)
+    wording = Wording(rules.model, rules.chain)
     tested = {test.variable for rule in shown for test in rule.branch.conditions}
     features = [variable for variable in sorted(tested) if not wording.is_sum(variable)]
     complete = [wording.name(v) for v in features if not wording.can_be_missing(v)]
@@ -104,13 +103,13 @@ def faithfulness(rules: RuleSet, comparison: Comparison, within: int = 0) -> str
     agreement, figures, is_measured, seen = comparison
     is_short, sentences = isinstance(rules, ShortSet), []
     if agreement is not None and not is_short:
-        sentences.append(agreement_in_words(agreement, rules.ages or within > 0))
+        sentences.append(agreement_in_words(agreement, rules.task.edges is not None or within > 0))
     if figures and (is_short or len(figures) > 1):
         source = "Estimated from the model's results on held-out training rows"
-        source += " before curing" * has_lost_trees(rules.posterior)
+        source += " before curing" * (rules.model.n_draws < rules.model.ensemble.n_sampled)
         if is_measured and agreement is not None:
             source = f"On the {count(agreement['rows'], 'row')} given"
-        sentences.append(f"{source}: {_in_words(figures, age_unit(rules.posterior), is_short)}.")
+        sentences.append(f"{source}: {_in_words(figures, rules.task.unit, is_short)}.")
     if seen and is_measured:
         sentences.append(f"These rows {seen}, so new cases will do worse.")
     elif seen:

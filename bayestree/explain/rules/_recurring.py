@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from bayestree._folds import evenly
 from bayestree.explain.rules._conditions import Branch, Condition, tree_branches
 from bayestree.explain.rules._evidence import Evidence
 from bayestree.explain.rules._outcomes import Rule
-from bayestree.posterior import Posterior, evenly
+from bayestree.posterior import AveragedTrees
 
 _MOST_TREES = 2000
 _LEAST_ODDS_RATIO = 1.5
@@ -50,21 +51,21 @@ def find_recurring(evidence: Evidence, top: int, depth: int = 3) -> list[Recurri
     """Return the `top` rules of at most `depth` splits that most chains, then most trees, hold."""
     if top == 0:
         return []
-    posterior = evidence.posterior
-    n_kept, n_draws = len(posterior.kept), posterior.trees.n_draws
-    trees = posterior.kept[evenly(n_kept, _MOST_TREES)]
-    n_chains, ladders = len(np.unique(trees // n_draws)), _distinct_cuts(posterior)
+    model = evidence.model
+    n_kept, n_draws = len(model.ensemble.kept), model.ensemble.trees.n_draws
+    trees = model.ensemble.kept[evenly(n_kept, _MOST_TREES)]
+    n_chains, ladders = len(np.unique(trees // n_draws)), _distinct_cuts(model)
 
     def backing(versions: list[_Version]) -> tuple[int, int]:
         holders = {version.tree for version in versions}
         return len({tree // n_draws for tree in holders}), len(holders)
 
     best: list[list[_Version]] = []
-    for versions in sorted(_forms(posterior, trees, depth), key=backing, reverse=True):
+    for versions in sorted(_forms(model, trees, depth), key=backing, reverse=True):
         if len(best) == top and backing(versions) <= backing(best[-1]):
             break
-        clusters = _clusters(posterior, versions, ladders)
-        found = [*best, *(cluster for cluster in clusters if _is_telling(posterior, cluster[0]))]
+        clusters = _clusters(model, versions, ladders)
+        found = [*best, *(cluster for cluster in clusters if _is_telling(model, cluster[0]))]
         best = sorted(found, key=backing, reverse=True)[:top]
     results = []
     for cluster in best:
@@ -75,20 +76,20 @@ def find_recurring(evidence: Evidence, top: int, depth: int = 3) -> list[Recurri
     return results
 
 
-def _is_telling(posterior: Posterior, version: _Version) -> bool:
+def _is_telling(model: AveragedTrees, version: _Version) -> bool:
     """Whether a rule says more of its class than the class's share of all rows does."""
-    after = posterior.node_probabilities[version.branch.node]
-    before = posterior.node_probabilities[0, after.argmax()]
+    after = model.ensemble.node_probabilities[version.branch.node]
+    before = model.ensemble.node_probabilities[0, after.argmax()]
     return bool(after.max() * (1 - before) >= _LEAST_ODDS_RATIO * before * (1 - after.max()))
 
 
-def _forms(posterior: Posterior, trees: np.ndarray, depth: int) -> list[list[_Version]]:
+def _forms(model: AveragedTrees, trees: np.ndarray, depth: int) -> list[list[_Version]]:
     """Sort the nodes near the roots by what they test."""
-    n_features, families = len(posterior.schema.names), _Families(posterior)
+    n_features, families = len(model.schema.names), _Families(model)
     forms: dict[Hashable, list[_Version]] = defaultdict(list)
     for tree in trees.tolist():
-        chain = tree // posterior.trees.n_draws
-        for branch in tree_branches(posterior, tree, depth):
+        chain = tree // model.ensemble.trees.n_draws
+        for branch in tree_branches(model, tree, depth):
             if not branch.conditions:
                 continue
             senses, cuts = [], []
@@ -114,8 +115,8 @@ def _sense(condition: Condition, sign: int) -> tuple[int, ...]:
 class _Families:
     """Numbers the chains' directions, so that those that point the same way share a number."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        self._directions = posterior.trees.directions * posterior.array("directions/scale")
+    def __init__(self, model: AveragedTrees) -> None:
+        self._directions = model.ensemble.trees.directions * model.ensemble.trees.scale
         self._founders = np.empty((0, self._directions.shape[2]))
         self._known: dict[tuple[int, int], tuple[int, int]] = {}
 
@@ -132,18 +133,18 @@ class _Families:
         return self._known[chain, direction]
 
 
-def _distinct_cuts(posterior: Posterior) -> dict[int, np.ndarray]:
-    nodes = posterior.trees.nodes
+def _distinct_cuts(model: AveragedTrees) -> dict[int, np.ndarray]:
+    nodes = model.ensemble.trees.nodes
     order = np.argsort(nodes.variable, kind="stable")
-    edges = np.searchsorted(nodes.variable[order], np.arange(len(posterior.schema.names) + 1))
+    edges = np.searchsorted(nodes.variable[order], np.arange(len(model.schema.names) + 1))
     return dict(enumerate(map(np.unique, np.split(nodes.threshold[order], edges)[1:-1])))
 
 
 def _clusters(
-    posterior: Posterior, versions: list[_Version], ladders: dict[int, np.ndarray]
+    model: AveragedTrees, versions: list[_Version], ladders: dict[int, np.ndarray]
 ) -> Iterator[list[_Version]]:
     """Take out the version that matches most others, with those after it, until none is left."""
-    counts = posterior.trees.nodes.counts[[version.branch.node for version in versions]]
+    counts = model.ensemble.trees.nodes.counts[[version.branch.node for version in versions]]
     support = counts.sum(axis=1)
     distance = cdist(counts, counts, "cityblock") / np.maximum.outer(support, support)
     matches = distance <= _COUNT_TOLERANCE

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from bayestree._errors import BayestreeError
-from bayestree.explain._seen import find_training_rows
-from bayestree.explain.curing._weak import uncured
 from bayestree.explain.rules import _fidelity as fidelity
+from bayestree.explain.rules._evidence import RuleStatistics
 from bayestree.explain.rules._outcomes import tolerances
 from bayestree.explain.rules._preface import Comparison, preface
 from bayestree.explain.rules._recurring import find_recurring
 from bayestree.explain.rules._rule_set import RuleSet
 from bayestree.explain.rules._tables import as_dict, as_frame, recurring_frame
 from bayestree.explain.rules._text import as_paper, as_text
-from bayestree.explain.short._distilled import Distilled, Results
 from bayestree.explain.short._short_set import ShortSet
-from bayestree.posterior import Posterior
+from bayestree.posterior import AveragedTrees, Sample
+
+_Results = Callable[[np.ndarray], np.ndarray]
 
 
 class Rules:
@@ -63,19 +63,21 @@ class Rules:
 
     def __init__(
         self,
-        posterior: Posterior,
+        posterior: AveragedTrees,
         encode: Callable[[Any], np.ndarray],
         X: Any = None,
         *,
         max_rules: int | None = None,
-        results: Results | None = None,
+        results: _Results | None = None,
         target: np.ndarray | None = None,
+        statistics: RuleStatistics | None = None,
     ) -> None:
-        self._posterior, self._encode = posterior, encode
-        columns, results = None if X is None else encode(X), results or posterior.proba
-        self._set = (
-            RuleSet(posterior) if max_rules is None else _short(posterior, max_rules, results)
-        )
+        self._model, self._encode, statistics = posterior, encode, statistics or RuleStatistics()
+        columns, results = None if X is None else encode(X), results or posterior.predict
+        if max_rules is None:
+            self._set = RuleSet(posterior, statistics)
+        else:
+            self._set = ShortSet(posterior, statistics, _whole("max_rules", max_rules, 1))
         self.classes_, self.tree_ = posterior.classes, self._set.tree
         self._comparison = _compare(self._set, columns, results, target)
         self.agreement_, self.fidelity_ = self._comparison.agreement, self._comparison.fidelity
@@ -158,7 +160,7 @@ class Rules:
             that holds 95% of the cases. What an old model file does not say is NaN.
         """
         self._check(0, digits)
-        return as_frame(self._posterior, self._set.rules, digits)
+        return as_frame(self._model, self._set.rules, digits)
 
     def to_json(self, *, recurring: int = 0) -> str:
         """Return the rules, their tree and `recurring` recurring rules, for other programs."""
@@ -193,34 +195,26 @@ class Rules:
         self._check(0, digits)
         depth = _whole("max_conditions", max_conditions, 1, 6)
         found = find_recurring(self._set.evidence, _whole("top", top, 1), depth)
-        return recurring_frame(self._posterior, found, digits)
+        return recurring_frame(self._model, found, digits)
 
     def _check(self, within: int, digits: int | None) -> None:
         if digits is not None:
             _whole("digits", digits, 1, 17)
-        if _whole("within", within, 0, 2) and not tolerances(self._posterior):
+        if _whole("within", within, 0, 2) and not tolerances(self._model):
             raise BayestreeError(
                 f"The ±{within} form needs classes that are numbers, such as weeks or grades; "
                 f"this model has classes such as {str(self.classes_[0])!r}."
             )
 
 
-def _short(posterior: Posterior, max_rules: int, results: Results) -> ShortSet:
-    most = _whole("max_rules", max_rules, 1)
-    if (distilled := Distilled.read(posterior)) is None:
-        return ShortSet.imagined(posterior, results, most)
-    return ShortSet(posterior, distilled, most)
-
-
 def _compare(
-    rules: RuleSet, columns: np.ndarray | None, results: Results, target: np.ndarray | None
+    rules: RuleSet, columns: np.ndarray | None, results: _Results, target: np.ndarray | None
 ) -> Comparison:
     """Measure the rules on the cases given. If none is new, prefer what the fit can tell."""
     estimate = fidelity.estimated(rules) if isinstance(rules, ShortSet) else {}
     if columns is None:
         return Comparison(None, estimate, False, "")
-    labels = np.full(columns.shape[1], np.nan) if target is None or rules.ages else target
-    seen = find_training_rows(uncured(rules.posterior), columns, labels)
+    seen = rules.model.overlap(Sample.of(columns, target))
     agreement = fidelity.agreement(rules, columns)
     if seen and estimate:
         return Comparison(agreement, estimate, False, seen)

@@ -7,11 +7,9 @@ counts them for every node.
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from bayestree._jit import kernel
-from bayestree.explain._labelled import Labelled
-from bayestree.posterior import Posterior, require
+from bayestree.posterior import Sample, Trees
 
 _CELLS_AT_ONCE = 2_000_000
 
@@ -25,24 +23,24 @@ class Support(NamedTuple):
     effective: float  # so many independent rows of equal weight would say as much
 
 
-class Tally:
-    """Counts rows into nodes. Weights that are all whole numbers stand for repeated rows.
+class SupportCounter:
+    """Counts rows into nodes.
 
     `weights` are the rows' own times those of their classes. `outcomes` (row, value) show how alike
-    a subject's rows are, and the most alike counts; there are none for a fit without groups.
+    a subject's rows are, and the most alike counts.
     """
 
-    def __init__(self, rows: Labelled, weights: np.ndarray, outcomes: list[np.ndarray]) -> None:
-        self._rows, self.weights, self._has_groups = rows, weights, bool(outcomes)
-        copies = np.ones(len(weights)) if (rows.weights % 1).any() else rows.weights
+    def __init__(self, rows: Sample, weights: np.ndarray, outcomes: list[np.ndarray]) -> None:
+        self._rows, self.weights, copies = rows, weights, rows.copies
         self._figures = np.column_stack([rows.weights, copies, weights, weights**2 / copies])
         self._by_subject = np.argsort(rows.subjects, kind="stable")
         sizes = np.bincount(rows.subjects, copies)
         self._unevenness = (sizes**2).mean() / sizes.mean() ** 2
-        self._alike = max((intraclass_correlation(v, rows.subjects) for v in outcomes), default=0)
-        self.has_repeats = self._has_groups and sizes.max() > 1
+        self._correlation = 0.0
+        if rows.groups is not None:
+            self._correlation = max(intraclass_correlation(v, rows.groups) for v in outcomes)
         # Otherwise, the trees' own counts say it all.
-        self.is_needed = self.has_repeats or not np.array_equal(weights, copies)
+        self.is_needed = rows.grouped or not np.array_equal(weights, copies)
 
     def of_members(self, members: np.ndarray) -> np.ndarray:
         """Return the `Support` (node, measure) of the nodes whose rows are marked (node, row)."""
@@ -50,29 +48,28 @@ class Tally:
         present = np.logical_or.reduceat(members[:, self._by_subject], firsts, axis=1)
         return self._support(members @ self._figures, present.sum(axis=1))
 
-    def of_trees(self, posterior: Posterior) -> xr.Dataset:
-        """Return the `Support` of all a posterior's nodes, as the group that a file holds."""
-        trees, order = posterior.trees, self._by_subject
+    def of_trees(self, trees: Trees) -> np.ndarray:
+        """Return the `Support` (node, measure) of all their nodes."""
+        order = self._by_subject
         n_nodes, n_trees = trees.starts[-1], len(trees.starts) - 1
         splits, parents = np.flatnonzero(trees.nodes.variable >= 0), np.full(n_nodes, -1)
         parents[splits + 1] = parents[splits + trees.nodes.right[splits]] = splits
         sums, present = np.zeros((n_nodes, 4)), np.zeros(n_nodes)
-        numbers, latest = np.arange(n_nodes, dtype=np.float64)[:, None], np.full(n_nodes, -1)
+        latest = np.full(n_nodes, -1)
         every, size = np.arange(n_trees), max(1, _CELLS_AT_ONCE // n_trees)
         for some in np.array_split(order, -(-len(order) // size)):
-            leaves = trees.total(numbers, self._rows.columns[:, some], every, every)[..., 0]
+            leaves = trees.leaves(self._rows.columns[:, some], every)
             subjects = self._rows.subjects[some]
             _add_rows(leaves, parents, self._figures[some], subjects, latest, sums, present)
         _add_children(parents, sums)
-        support = self._support(sums, present).astype(np.float32)
-        return xr.Dataset({"support": (("node", "measure"), support)})
+        return self._support(sums, present).astype(np.float32)
 
     def _support(self, sums: np.ndarray, subjects: np.ndarray) -> np.ndarray:
         """Kish's effective number of rows, divided by the design effect of their subjects."""
         weight, rows, total, squares = sums.T
-        subjects = subjects if self._has_groups else rows
+        subjects = rows if self._rows.groups is None else subjects
         mates = np.minimum(self._unevenness * rows / np.maximum(subjects, 1), rows) - 1
-        effective = total**2 / np.maximum(squares, 1e-300) / (1 + self._alike * mates.clip(0))
+        effective = total**2 / np.maximum(squares, 1e-300) / (1 + self._correlation * mates.clip(0))
         return np.column_stack([weight, rows, subjects, effective])
 
 
@@ -86,17 +83,6 @@ def intraclass_correlation(values: np.ndarray, subjects: np.ndarray) -> float:
     means = np.column_stack([np.bincount(subjects, column) / sizes for column in values.T])
     within = ((values - means[subjects]) ** 2).sum() / (len(values) - len(sizes))
     return float(np.clip(1 - within / max(values.var(axis=0, ddof=1).sum(), 1e-300), 0, 1))
-
-
-def stored_support(posterior: Posterior) -> np.ndarray | None:
-    """Return the `Support` (node, measure) that a fit with weights or groups left, checked."""
-    if "support" not in posterior.tree.children:
-        return None
-    support = posterior.array("support/support")
-    fits = support.shape == (posterior.trees.starts[-1], len(Support._fields))
-    fits = fits and support.dtype.kind == "f" and bool((support >= 0).all())
-    require(fits, "the support does not match the trees")
-    return support
 
 
 @kernel()
@@ -115,7 +101,7 @@ def _add_rows(
     """
     for tree in range(len(leaves)):
         for row in range(leaves.shape[1]):
-            node = int(leaves[tree, row])
+            node = leaves[tree, row]
             for k in range(figures.shape[1]):
                 sums[node, k] += figures[row, k]
             while node >= 0 and latest[node] != subjects[row]:

@@ -12,40 +12,40 @@ from bayestree.explain.rules._recurring import Recurring
 from bayestree.explain.rules._rule_set import RuleSet
 from bayestree.explain.rules._text import definitions, ranges, sums
 from bayestree.explain.rules._wording import Wording
-from bayestree.posterior import Posterior
+from bayestree.posterior import AveragedTrees
 
 _EVIDENCE = ("rows", "subjects", "recurs")
 _BACKING = ("chains", "chain_share", "tree_share")
 
 
-def as_frame(posterior: Posterior, rules: Sequence[Rule], digits: int | None) -> pd.DataFrame:
+def as_frame(model: AveragedTrees, rules: Sequence[Rule], digits: int | None) -> pd.DataFrame:
     """Return a row for each rule."""
-    sets = [f"within_{width}" for width in tolerances(posterior)]
-    sets += [f"p_{label}" for label in posterior.classes.tolist()]
+    sets = [f"within_{width}" for width in tolerances(model)]
+    sets += [f"p_{label}" for label in model.classes.tolist()]
     names = ["conditions", "support", "share", "class", *Estimate._fields]
     names += [f"{name}{end}" for name in sets for end in ("", "_low", "_high")]
     rows = []
     for chain, branch, outcome, support, share, *_ in rules:
         estimates = [outcome.classes[outcome.best], *outcome.within.values(), *outcome.classes]
-        text = Wording(posterior, chain, digits).rule(branch.conditions)
-        about = text, support.weight, share, posterior.classes[outcome.best]
+        text = Wording(model, chain, digits).rule(branch.conditions)
+        about = text, support.weight, share, model.classes[outcome.best]
         rows.append([*about, *(value for estimate in estimates for value in estimate)])
     frame = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rule"), names)
-    if posterior.trees.directions.size:
-        where = ("; ".join(definitions(posterior, [rule], digits)) for rule in rules)
+    if model.ensemble.trees.directions.size:
+        where = ("; ".join(definitions(model, [rule], digits)) for rule in rules)
         frame["where"] = [text.replace("\n  ", " ") for text in where]
     evidence = [_evidence(rule) for rule in rules]
     return frame.join(pd.DataFrame(evidence, frame.index, None if rules else _EVIDENCE, float))
 
 
 def recurring_frame(
-    posterior: Posterior, recurring: Sequence[Recurring], digits: int | None
+    model: AveragedTrees, recurring: Sequence[Recurring], digits: int | None
 ) -> pd.DataFrame:
     """Return a row for each recurring rule."""
-    frame = as_frame(posterior, [found.rule for found in recurring], digits)
+    frame = as_frame(model, [found.rule for found in recurring], digits)
     for place, name in enumerate(_BACKING, 1):
         frame.insert(place, name, [getattr(found, name) for found in recurring])
-    frame.insert(4, "thresholds", [ranges(posterior, found) for found in recurring])
+    frame.insert(4, "thresholds", [ranges(model, found) for found in recurring])
     return frame
 
 
@@ -53,19 +53,19 @@ def as_dict(
     rules: RuleSet, comparison: Comparison, recurring: Sequence[Recurring]
 ) -> dict[str, Any]:
     """Return all there is to say of the rules, in types that JSON holds."""
-    posterior, schema = rules.posterior, rules.posterior.schema
-    used = sums(posterior, [*rules.rules, *(found.rule for found in recurring)], None)
+    model, schema = rules.model, rules.model.schema
+    used = sums(model, [*rules.rules, *(found.rule for found in recurring)], None)
     kinds = zip(schema.names, schema.categories, strict=True)
     content = {
-        "classes": posterior.classes.tolist(),
-        "age_edges": posterior.settings.get("ages", {}).get("edges"),
+        "classes": model.classes.tolist(),
+        "age_edges": None if rules.task.edges is None else rules.task.edges.tolist(),
         "coverage": COVERAGE,
         "agreement": comparison.agreement,
         "fidelity": comparison.fidelity,
-        "rules": [_rule_dict(posterior, *numbered) for numbered in enumerate(rules.rules, 1)],
+        "rules": [_rule_dict(model, *numbered) for numbered in enumerate(rules.rules, 1)],
         "recurring": [
             {
-                **_rule_dict(posterior, number, found.rule),
+                **_rule_dict(model, number, found.rule),
                 **{name: getattr(found, name) for name in _BACKING},
                 "thresholds": [[schema.names[v], low, high] for v, low, high in found.ranges],
             }
@@ -78,15 +78,15 @@ def as_dict(
     return _known(content)
 
 
-def _rule_dict(posterior: Posterior, number: int, rule: Rule) -> dict[str, Any]:
-    wording, outcome = Wording(posterior, rule.chain), rule.outcome
+def _rule_dict(model: AveragedTrees, number: int, rule: Rule) -> dict[str, Any]:
+    wording, outcome = Wording(model, rule.chain), rule.outcome
     return {
         "rule": number,
         "conditions": [wording.as_dict(condition) for condition in rule.branch.conditions],
         "support": rule.support.weight,
         "share": rule.share,
         **_evidence(rule),
-        "class": posterior.classes.tolist()[outcome.best],
+        "class": model.classes.tolist()[outcome.best],
         **outcome.classes[outcome.best]._asdict(),
         **{f"within_{width}": estimate._asdict() for width, estimate in outcome.within.items()},
         "probabilities": [estimate._asdict() for estimate in outcome.classes],

@@ -4,13 +4,16 @@ import math
 import textwrap
 from collections.abc import Sequence
 
+import numpy as np
+
+from bayestree.explain._tasks import task_of
 from bayestree.explain.rules._conditions import Split
-from bayestree.explain.rules._outcomes import COVERAGE, Age, Estimate, Rule, age_spans
+from bayestree.explain.rules._outcomes import COVERAGE, Age, Estimate, Rule
 from bayestree.explain.rules._preface import Comparison, preface
 from bayestree.explain.rules._recurring import Recurring
 from bayestree.explain.rules._rule_set import RuleSet
-from bayestree.explain.rules._wording import Wording, age_unit, count, quote, spell
-from bayestree.posterior import Posterior
+from bayestree.explain.rules._wording import Wording, count, quote, spell
+from bayestree.posterior import AveragedTrees
 
 _WORTH_NAMING = 0.1
 
@@ -23,7 +26,7 @@ def as_text(
     digits: int | None,
 ) -> str:
     """Return the rules in words."""
-    posterior, shown = rules.posterior, [*rules.rules, *(found.rule for found in recurring)]
+    model, shown = rules.model, [*rules.rules, *(found.rule for found in recurring)]
     blocks = [textwrap.fill(p, 96) for p in preface(rules, shown, comparison, within, digits)]
     for number, rule in enumerate(rules.rules, 1):
         blocks.append(_in_words(f"Rule {number}", rule, rules, within, digits))
@@ -35,28 +38,28 @@ def as_text(
         title = f"Recurring {number}, in {count(found.chains, 'chain')} ({found.chain_share:.0%})"
         title += f" and {found.tree_share:.0%} of the trees"
         block = _in_words(title, found.rule, rules, within, digits)
-        varying = ranges(posterior, found)
+        varying = ranges(model, found)
         blocks.append(f"{block}\n  thresholds in other trees: {varying}" if varying else block)
-    return "\n\n".join([*blocks, *definitions(posterior, shown, digits)])
+    return "\n\n".join([*blocks, *definitions(model, shown, digits)])
 
 
 def _in_words(title: str, rule: Rule, rules: RuleSet, within: int, digits: int | None) -> str:
-    posterior, outcome = rules.posterior, rule.outcome
-    wording, label = Wording(posterior, rule.chain, digits), _label(posterior, outcome.best)
+    model, outcome = rules.model, rule.outcome
+    wording, label = Wording(model, rule.chain, digits), rules.task.name(outcome.best)
     tests = [wording.condition(condition) for condition in rule.branch.conditions]
     lines = [f"{title}: {_backing(rule)}"]
     lines += [f"  {'and ' if i else 'if  '} {test}" for i, test in enumerate(tests or ["always"])]
-    centre = _label(posterior, outcome.best, span=False)
+    centre = rules.task.name(outcome.best, span=False)
     if within:
         return "\n".join([*lines, f"  then {centre} ±{within}: {_chance(outcome.within[within])}"])
     if rule.age is not None:
-        return "\n".join([*lines, f"  then {_age(posterior, rule.age)}"])
+        return "\n".join([*lines, f"  then {_age(model, rule.age)}"])
     lines.append(f"  then {label}: {_chance(outcome.classes[outcome.best])}")
-    if rules.ages:
+    if rules.task.edges is not None:
         lines += [f"       {centre} ±{width}: {_chance(p)}" for width, p in outcome.within.items()]
     others = sorted(enumerate(outcome.classes), key=lambda pair: -pair[1].probability)[1:]
     lines += [
-        f"    or {_label(posterior, position)}: {_chance(estimate)}"
+        f"    or {rules.task.name(position)}: {_chance(estimate)}"
         for position, estimate in others
         if estimate.probability >= _WORTH_NAMING
     ]
@@ -74,11 +77,12 @@ def _backing(rule: Rule) -> str:
     return text if math.isnan(rule.recurs) else f"{text}; recurs in {rule.recurs:.0%} of resamples"
 
 
-def _age(posterior: Posterior, age: Age) -> str:
-    edges = posterior.settings["ages"]["edges"]
-    decimals = max(0, 2 - math.floor(math.log10((edges[-1] - edges[0]) / 2)))
+def _age(model: AveragedTrees, age: Age) -> str:
+    task = task_of(model)
+    assert task.edges is not None
+    decimals = max(0, 2 - math.floor(math.log10(np.ptp(task.edges) / 2)))
     typical, low, high, lower, upper = (f"{value:.{min(decimals, 12)}f}" for value in age)
-    text = f"age {typical}{age_unit(posterior)}"
+    text = f"age {typical}{task.unit}"
     if math.isnan(age.lower):
         return text
     return f"{text} [{low}, {high}]; {COVERAGE:.0%} of such cases are {lower} to {upper}"
@@ -86,9 +90,9 @@ def _age(posterior: Posterior, age: Age) -> str:
 
 def as_paper(rules: RuleSet, within: int, digits: int | None) -> str:
     """Return the rules by class as chains of nodes, then the nodes, then the variables."""
-    posterior = rules.posterior
+    model = rules.model
     numbers = {split.node: number for number, split in enumerate(rules.splits, 1)}
-    wording = Wording(posterior, rules.chain, digits)
+    wording = Wording(model, rules.chain, digits)
     legend = (
         "N(i,b) = <v,q>: node i tests variable v, and b is 1 if its value exceeds q, or else 0. "
         'With q as ="text" or ={"one", "other"}, b is 1 for those categories; with q as inf, for a '
@@ -96,7 +100,7 @@ def as_paper(rules: RuleSet, within: int, digits: int | None) -> str:
     )
     blocks = [textwrap.fill(legend + (f" ±{within}." if within else "."), 96)]
     for position in sorted({rule.outcome.best for rule in rules.rules}):
-        lines = [f"C={position + 1} ({_label(posterior, position)})"]
+        lines = [f"C={position + 1} ({rules.task.name(position)})"]
         for _, branch, outcome, *_ in (
             rule for rule in rules.rules if rule.outcome.best == position
         ):
@@ -107,7 +111,7 @@ def as_paper(rules: RuleSet, within: int, digits: int | None) -> str:
     nodes = (_paper_node(wording, split, numbers[split.node]) for split in rules.splits)
     blocks.append("\n".join(nodes))
     blocks.append("\n".join(f"v={v + 1}: {spell(wording.name(v))}" for v in rules.variables))
-    return "\n\n".join(filter(None, [*blocks, *definitions(posterior, rules.rules, digits)]))
+    return "\n\n".join(filter(None, [*blocks, *definitions(model, rules.rules, digits)]))
 
 
 def _paper_node(wording: Wording, split: Split, number: int) -> str:
@@ -129,36 +133,27 @@ def _paper_node(wording: Wording, split: Split, number: int) -> str:
 
 
 def sums(
-    posterior: Posterior, rules: Sequence[Rule], digits: int | None
+    model: AveragedTrees, rules: Sequence[Rule], digits: int | None
 ) -> list[tuple[Wording, int]]:
     """Return each direction that the rules use, with the wording of its chain."""
     used = {(rule.chain, test.variable) for rule in rules for test in rule.branch.conditions}
-    sums = sorted(pair for pair in used if pair[1] >= len(posterior.schema.names))
-    return [(Wording(posterior, chain, digits), variable) for chain, variable in sums]
+    sums = sorted(pair for pair in used if pair[1] >= len(model.schema.names))
+    return [(Wording(model, chain, digits), variable) for chain, variable in sums]
 
 
-def definitions(posterior: Posterior, rules: Sequence[Rule], digits: int | None) -> list[str]:
+def definitions(model: AveragedTrees, rules: Sequence[Rule], digits: int | None) -> list[str]:
     """Define each weighted sum that the rules use."""
-    return ["\n".join(wording.definition(v)) for wording, v in sums(posterior, rules, digits)]
+    return ["\n".join(wording.definition(v)) for wording, v in sums(model, rules, digits)]
 
 
-def ranges(posterior: Posterior, found: Recurring) -> str:
+def ranges(model: AveragedTrees, found: Recurring) -> str:
     """Say how far the thresholds of a recurring rule vary."""
-    wording = Wording(posterior, found.rule.chain, digits=4)
+    wording = Wording(model, found.rule.chain, digits=4)
     return "; ".join(
         f"{spell(wording.name(variable))} {wording.number(low)} to {wording.number(high)}"
         for variable, low, high in found.ranges
         if low < high
     )
-
-
-def _label(posterior: Posterior, position: int, span: bool = True) -> str:
-    label, spans = posterior.classes.tolist()[position], age_spans(posterior)
-    if "ages" in posterior.settings:
-        if span and spans is not None:
-            return "age {:.4g} to {:.4g}".format(*spans[position])
-        return f"age {label:g}"
-    return f"class {spell(label) if isinstance(label, str) else str(label).removesuffix('.0')}"
 
 
 def _chance(estimate: Estimate) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayestree.explain.rules._conditions import Condition
-from bayestree.posterior import Posterior
+from bayestree.posterior import AveragedTrees
 
 _GRAMMAR = frozenset(("if", "and", "or", "is", "not", "missing", "then", "always", "inf", "nan"))
 
@@ -18,9 +18,9 @@ class Wording:
     Without `digits`, a number is printed so that reading it back gives the very same number.
     """
 
-    def __init__(self, posterior: Posterior, chain: int, digits: int | None = None) -> None:
-        self._schema, self._trees, self._digits = posterior.schema, posterior.trees, digits
-        self._weights = posterior.trees.directions[chain]
+    def __init__(self, model: AveragedTrees, chain: int, digits: int | None = None) -> None:
+        self._schema, self._trees, self._digits = model.schema, model.ensemble.trees, digits
+        self._weights = model.ensemble.trees.directions[chain]
         self._prefix = "sum"
         while any(name.startswith(f"{self._prefix}_") for name in self._schema.names):
             self._prefix += "_"
@@ -145,12 +145,6 @@ def _membership(name: str, labels: tuple[str, ...], allowed: frozenset[int]) -> 
     verb, codes = ("is not", barred) if len(barred) < len(allowed) else ("is", set(allowed))
     listed = ", ".join(quote(labels[code]) for code in sorted(codes))
     return f"{name} {verb} {listed}" if len(codes) == 1 else f"{name} {verb} in {{{listed}}}"
-
-
-def age_unit(posterior: Posterior) -> str:
-    """Return what follows an age: " weeks", or nothing if the unit is not known."""
-    unit = posterior.settings.get("age_scale", {}).get("unit")
-    return f" {unit}" if unit else ""
 
 
 def count(number: float, noun: str) -> str:

@@ -1,21 +1,20 @@
 """A model's short rules, cut to the number that is asked for."""
 
 import math
-from typing import Self
 
 import numpy as np
 from scipy.special import stdtrit
 
-from bayestree.explain._imagined import imagine_cases
-from bayestree.explain._labelled import Labelled
+from bayestree.explain._background import N_CASES, sample_background
+from bayestree.explain._tasks import task_of
 from bayestree.explain.rules._conditions import Branch, Split, branches
-from bayestree.explain.rules._evidence import Evidence
-from bayestree.explain.rules._outcomes import COVERAGE, Age, Rule, luck, outcome, path
+from bayestree.explain.rules._evidence import Evidence, RuleStatistics
+from bayestree.explain.rules._outcomes import COVERAGE, Age, Rule, outcome, path, selection_bias
 from bayestree.explain.rules._rule_set import RuleSet
-from bayestree.explain.rules._support import Support, Tally
-from bayestree.explain.short._distilled import Distilled, Results, node_fits
+from bayestree.explain.rules._support import Support, SupportCounter
+from bayestree.explain.short._distilled import Distilled
 from bayestree.explain.short._trees import ranks_by_feature
-from bayestree.posterior import Posterior
+from bayestree.posterior import AveragedTrees, Model, Sample, version_2_keys
 
 # A node leans on its parent by so many rows: for its probabilities, and for its spread of ages.
 _SHRINKAGE, _SPREAD_SHRINKAGE = 1.5, 3.0
@@ -28,65 +27,49 @@ _RULE_COST = 1.005
 class ShortSet(RuleSet):
     """One rule for each leaf of a distilled tree.
 
-    Without `outcomes`, the tree was grown on made-up cases, and has no intervals.
+    Without `outcomes`, the tree was grown on simulated cases, and has no intervals.
     """
 
     tree = None
 
-    def __init__(
-        self, posterior: Posterior, distilled: Distilled, most: int, outcomes: bool = True
-    ) -> None:
-        self.evidence, self.distilled, self.outcomes = Evidence(posterior), distilled, outcomes
-        self._tree, self._splits = distilled.trees.pick([0]), _splits(posterior, distilled, most)
-        self.posterior = posterior
-        self._arrange(posterior, branches(posterior.schema, 0, self._splits.get), self._describe)
+    def __init__(self, model: AveragedTrees, statistics: RuleStatistics, most: int) -> None:
+        self.evidence, self.outcomes = Evidence(model, statistics), statistics.distilled is not None
+        self.distilled = distilled = statistics.distilled or _distil_on_background(model)
+        self._tree, self._splits = distilled.trees.pick([0]), _splits(model, distilled, most)
+        self._arrange(model, branches(model.schema, 0, self._splits.get), self._describe)
         self.probabilities = np.array(
             [[estimate.probability for estimate in rule.outcome.classes] for rule in self.rules]
         )
 
-    @classmethod
-    def imagined(cls, posterior: Posterior, results: Results, most: int) -> Self:
-        """Imitate a model that stores no short rules, on made-up cases."""
-        columns = imagine_cases(posterior)
-        n_rows, labels = columns.shape[1], posterior.proba(columns).argmax(axis=1)
-        target = results(columns)[:, 0] if "ages" in posterior.settings else labels.astype(float)
-        rows = Labelled(columns, labels, target, np.ones(n_rows), np.arange(n_rows))
-        rows = rows.take(rows.canonical_order())
-        distilled = Distilled.of(posterior, rows, Tally(rows, rows.weights, []), results, None)
-        return cls(posterior, distilled, most, outcomes=False)
-
     def _route(self, columns: np.ndarray) -> np.ndarray:
-        return self._tree.members(self.posterior.schema, columns)[0, self._leaves].argmax(axis=0)
+        return self._tree.members(self.model.schema, columns)[0, self._leaves].argmax(axis=0)
 
     def _describe(self, leaf: Branch) -> Rule:
-        stored, posterior = self.distilled, self.posterior
+        stored, model = self.distilled, self.model
         support = Support(*stored.support[leaf.node].tolist())
         share, recurs = support.weight / stored.support[0, 0], self.evidence.recurs(0, leaf)
         if not self.outcomes:
             support = Support(share * self.evidence.support(0).weight, *[math.nan] * 3)
-        # An age model's results are ages, so its age groups go by the rows' own.
-        sums = (
-            stored.counts + 1e-3 * stored.counts[0].mean() if self.ages else stored.results[:, 1:]
-        )
+        sums = self.task.class_sums(stored.counts, stored.results)
         predicted = self._shrunk(
             leaf, sums / sums.sum(axis=1, keepdims=True).clip(1e-300), _SHRINKAGE
         )
-        worths = stored.support[path(leaf), -1] * (1 if self.outcomes else math.nan)
-        said = outcome(posterior, leaf, predicted, stored.counts, worths)
-        age = self._age(leaf, worths) if self.ages else None
+        effective_rows = stored.support[path(leaf), -1] * (1 if self.outcomes else math.nan)
+        said = outcome(model, leaf, predicted, stored.counts, effective_rows)
+        age = self._age(leaf, effective_rows) if self.task.edges is not None else None
         return Rule(0, leaf, said, support, float(share), recurs, age)
 
     def _shrunk(self, leaf: Branch, values: np.ndarray, strength: float) -> np.ndarray:
         """Return a leaf's `values` (node, ...), with each node drawn towards its parent."""
         result = values[0]
         for node in path(leaf)[1:]:
-            worth = self.distilled.support[node, -1]
-            result = (worth * values[node] + strength * result) / (worth + strength)
+            n_effective = self.distilled.support[node, -1]
+            result = (n_effective * values[node] + strength * result) / (n_effective + strength)
         return result
 
-    def _age(self, leaf: Branch, worths: np.ndarray) -> Age:
+    def _age(self, leaf: Branch, effective_rows: np.ndarray) -> Age:
         """Give the model's mean estimate, and Student's intervals from the rows' real ages."""
-        stored, nodes, worth = self.distilled, path(leaf), worths[-1]
+        stored, nodes, n_effective = self.distilled, path(leaf), effective_rows[-1]
         age = stored.results[leaf.node, 1] / stored.results[leaf.node, 0]
         means, squares = (stored.ages / stored.counts.sum(axis=1, keepdims=True).clip(1e-300)).T
         variances, mean = (squares - means**2).clip(0), means[leaf.node]
@@ -94,11 +77,13 @@ class ShortSet(RuleSet):
         in_all = stored.support[0, -1]
         growth = 1 + 2 * _SPLIT_COST * len(self._splits) / in_all
         variance = growth * float(self._shrunk(leaf, variances, _SPREAD_SHRINKAGE))
-        errors = stdtrit(worth - 1 + _SPREAD_SHRINKAGE, (1 + COVERAGE) / 2)
-        lucky = luck(means[nodes], variances[nodes], worths, len(self.posterior.schema.names))
-        # The larger variance has already made up for part of the luck.
-        low, high = mean + (errors + 0.75 * lucky) * np.sqrt(variance / worth) * [-1, 1]
-        reach = errors * np.sqrt(variance * (1 + 1 / worth))
+        errors = stdtrit(n_effective - 1 + _SPREAD_SHRINKAGE, (1 + COVERAGE) / 2)
+        bias = selection_bias(
+            means[nodes], variances[nodes], effective_rows, len(self.model.schema.names)
+        )
+        # The larger variance has already made up for part of that bias.
+        low, high = mean + (errors + 0.75 * bias) * np.sqrt(variance / n_effective) * [-1, 1]
+        reach = errors * np.sqrt(variance * (1 + 1 / n_effective))
         # A new case can be a little outside the training ages: the fewer they are, the further.
         youngest, oldest = stored.limits + np.ptp(stored.limits) / in_all * np.array([-1, 1])
         youngest = max(youngest, 0) if stored.limits[0] >= 0 else youngest
@@ -107,10 +92,22 @@ class ShortSet(RuleSet):
         return Age(float(age), *ends.tolist())
 
 
-def _splits(posterior: Posterior, distilled: Distilled, most: int) -> dict[int, Split]:
+def _distil_on_background(model: Model) -> Distilled:
+    """Imitate a model whose file holds no short rules."""
+    columns = sample_background(model, N_CASES)
+    results = model.predict(columns)
+    rows = Sample.of(columns, task_of(model).target_of(results))
+    rows = rows.take(
+        np.argsort(version_2_keys(rows), kind="stable")
+    )  # for the rules it always gave
+    counter = SupportCounter(rows, rows.weights, [])
+    return Distilled.of(model, rows, counter, np.full_like(results, np.nan))
+
+
+def _splits(model: Model, distilled: Distilled, most: int) -> dict[int, Split]:
     """Return the first splits that pay, by node, but none on or under a cured-away feature."""
-    trees, used = distilled.trees, posterior.importance() > 0
-    ranks = ranks_by_feature(posterior.schema, trees.rank)
+    trees, used = distilled.trees, model.importance() > 0
+    ranks = ranks_by_feature(model.schema, trees.rank)
     splits: dict[int, Split] = {}
     leaves = {0}
     for number, (node, variable, threshold, missing_right) in enumerate(
@@ -123,15 +120,15 @@ def _splits(posterior: Posterior, distilled: Distilled, most: int) -> dict[int, 
             splits[node] = Split(node, variable, threshold, members, missing_right, children)
             leaves.update(children)
     made = list(splits.values())
-    n_kept = np.argmin(_losses(posterior, distilled, made) * _RULE_COST ** np.arange(len(made) + 1))
+    n_kept = np.argmin(_losses(model, distilled, made) * _RULE_COST ** np.arange(len(made) + 1))
     return {split.node: split for split in made[:n_kept]}
 
 
-def _losses(posterior: Posterior, distilled: Distilled, splits: list[Split]) -> np.ndarray:
+def _losses(model: Model, distilled: Distilled, splits: list[Split]) -> np.ndarray:
     """Return the log loss or squared error that the model expects after 0, 1, ... splits."""
-    by_age = "ages" in posterior.settings
-    fits = node_fits(distilled.results, by_age) / distilled.results[0, 0]
+    task = task_of(model)
+    fits = task.node_fits(distilled.results) / distilled.results[0, 0]
     mean, square = distilled.ages[0] / distilled.counts[0].sum()
-    first = square - mean**2 if by_age else -fits[0]
+    first = task.root_loss(fits[0], square - mean**2)
     gains = [fits[list(split.children)].sum() - fits[split.node] for split in splits]
     return np.maximum(first - np.cumsum([0, *gains]), first / 100)

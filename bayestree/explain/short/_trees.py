@@ -1,17 +1,20 @@
-"""Small trees in single features, as arrays."""
+"""Small trees in single features and round thresholds, as arrays."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from bayestree.explain.short._cuts import bin_by, round_cuts
 from bayestree.explain.short._growth import grow
 from bayestree.posterior import Schema
+from bayestree.storage import Array
 
 MOST_RULES = 16
 N_NODES = 2 * MOST_RULES - 1
 
 _MOST_FEATURES = 32
+_FEWEST_CUTS, _MOST_CUTS = 16, 63
+_ROWS_A_CUT = 4
+_SPLITS = ("tree", "split")
 
 
 class SmallTrees(NamedTuple):
@@ -20,11 +23,12 @@ class SmallTrees(NamedTuple):
     A category is compared by its rank, so a split parts any two sets of neighbouring ranks.
     """
 
-    parent: np.ndarray  # int64 (tree, split) the node that is split; -1 once the tree is complete
-    variable: np.ndarray  # int64 (tree, split)
-    threshold: np.ndarray  # (tree, split)
-    missing_right: np.ndarray  # bool (tree, split)
-    rank: np.ndarray  # int64 (category,) those of all categorical features, end to end
+    # The node that is split; -1 once the tree is complete.
+    parent: Annotated[np.ndarray, Array(*_SPLITS, dtype=np.int64)]
+    variable: Annotated[np.ndarray, Array(*_SPLITS, dtype=np.int64)]
+    threshold: Annotated[np.ndarray, Array(*_SPLITS, also=(np.inf, -np.inf))]
+    missing_right: Annotated[np.ndarray, Array(*_SPLITS, dtype=np.bool_)]
+    rank: Annotated[np.ndarray, Array("category", dtype=np.int64)]  # of all features, end to end
 
     def pick(self, trees: slice | list[int]) -> "SmallTrees":
         """Return some of the trees."""
@@ -60,7 +64,7 @@ def ranked(schema: Schema, rank: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return columns
 
 
-class Nursery:
+class TreeBuilder:
     """Grows small trees on some rows, in the features that a model uses most.
 
     `results` (row, value), the model's own, put the categories in order.
@@ -73,8 +77,8 @@ class Nursery:
         self._features = most_used[: max(1, np.count_nonzero(importance[most_used]))]
         self._rank = _category_ranks(schema, columns, results)
         values = ranked(schema, self._rank, columns)[self._features]
-        self._cuts = round_cuts(values)
-        self._bins = bin_by(values, self._cuts)
+        self._cuts = _round_cuts(values)
+        self._bins = _bin_by(values, self._cuts)
 
     def grow(self, targets: np.ndarray, weights: np.ndarray, by_entropy: bool) -> SmallTrees:
         """Fit `targets` (row, value) once for each row of `weights` (tree, row)."""
@@ -103,3 +107,49 @@ def _category_ranks(schema: Schema, columns: np.ndarray, results: np.ndarray) ->
             place = np.argsort(np.argsort(means @ axis, kind="stable"))
         ranks.append(place)
     return np.concatenate(ranks)
+
+
+def _round_cuts(columns: np.ndarray) -> np.ndarray:
+    """Return rising thresholds (feature, cut). Each feature's are padded with at least one inf.
+
+    The sorted values are divided into runs of equal length, and each run gives the roundest
+    number within it. A feature with few values is cut between every two.
+    """
+    n_cuts = int(np.clip(columns.shape[1] // _ROWS_A_CUT, _FEWEST_CUTS, _MOST_CUTS))
+    low, high = np.full((2, len(columns), n_cuts + 1), np.nan)
+    counts, shares = (~np.isnan(columns)).sum(axis=1), np.linspace(0, 1, n_cuts + 1)
+    for feature, (ordered, count) in enumerate(zip(np.sort(columns), counts, strict=True)):
+        ends = _distinct(ordered[:count])
+        if len(ends) > n_cuts + 1:
+            marks = _distinct(ordered[(shares * (count - 1)).astype(np.int64)])
+            # A value that many rows share, such as 0, gets a cut just above it.
+            places = np.searchsorted(ends, marks)
+            ends = ends[places if len(marks) > n_cuts else _with_next(places, len(ends), n_cuts)]
+        n_runs = max(len(ends) - 1, 0)
+        low[feature, :n_runs], high[feature, :n_runs] = ends[:-1], ends[1:]
+    return np.nan_to_num(roundest(low, high), nan=np.inf)
+
+
+def _distinct(ordered: np.ndarray) -> np.ndarray:
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
+
+
+def _with_next(places: np.ndarray, n_values: int, n_cuts: int) -> np.ndarray:
+    return np.union1d(places, np.minimum(places[: n_cuts + 1 - len(places)] + 1, n_values - 1))
+
+
+def roundest(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Return numbers with few digits, from `low` up to but without `high`."""
+    exponent, found = np.floor(np.log10(high - low)), low
+    # Only whole powers of ten are exact, so a small unit is divided by, not multiplied by.
+    up, down = 10.0 ** np.maximum(exponent, 0), 10.0 ** np.clip(-exponent, 0, 300)
+    middle = (low / 2 + high / 2) * down / up
+    for step in (1, 5, 10):
+        nearest = np.ceil(middle / step - 0.5) * step * up / down + 0.0
+        found = np.where((low <= nearest) & (nearest < high), nearest, found)
+    return found
+
+
+def _bin_by(columns: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """Count the cuts below each value (feature, row). A missing value is past them all."""
+    return np.array([*map(np.searchsorted, cuts, columns)], np.uint8)

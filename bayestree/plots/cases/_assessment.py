@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
+from bayestree.estimators import MaturityModel
 from bayestree.plots._models import one_row, require_maturity
 from bayestree.plots._style import BLUE, ORANGE, label_ages, legend_above, ordinal, panels_or_new
 from bayestree.plots.cases._growth import draw_chart, join_visits, mark
@@ -19,7 +20,7 @@ _WHITE = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "lin
 
 
 def plot_assessment(
-    model: Any,
+    model: MaturityModel,
     case: Any,
     stated_age: Any = None,
     axes: Sequence[Axes] | None = None,
@@ -68,7 +69,7 @@ def plot_assessment(
 def draw_assessment(
     chart: Axes,
     distribution: Axes,
-    model: Any,
+    model: MaturityModel,
     row: Any,
     result: pd.Series,
     covariates: Mapping[str, Any] | None,
@@ -112,23 +113,24 @@ def _place(ax: Axes, result: pd.Series) -> None:
         )
 
 
-def age_density(model: Any, row: Any) -> tuple[np.ndarray, np.ndarray]:
+def age_density(model: MaturityModel, row: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return ages, and the density there of the distribution that the intervals come from.
 
     It is smoothed, since it has a step at each held-out error.
     """
-    estimate, spreads = model._estimates(model._columns(row))
+    fitted = model._fitted().model
+    estimate, spreads = fitted.estimates(model._columns(row))
     low, high = model.predict_interval(row, 0.9)[0]
     width = high - low or np.ptp(model.age_edges_) / _STEPS
     edges = np.linspace(low - width, high + width, _STEPS + 1)
     repeated = np.repeat(estimate, len(edges)), np.repeat(spreads, len(edges), axis=1)
-    shares = gaussian_filter1d(np.diff(model._errors.below(*repeated, edges)), _STEPS / 30)
+    shares = gaussian_filter1d(np.diff(fitted.conformal.below(*repeated, edges)), _STEPS / 30)
     ages, density = (edges[1:] + edges[:-1]) / 2, shares / np.diff(edges)
     possible = ages >= (0 if model.held_out_["age"].min() >= 0 else -np.inf)
     return ages[possible], density[possible]
 
 
-def _ages(ax: Axes, model: Any, row: Any, result: pd.Series) -> None:
+def _ages(ax: Axes, model: MaturityModel, row: Any, result: pd.Series) -> None:
     ages, density = age_density(model, row)
     scale, top = model.age_scale_, density.max()
     seen = density > top / 200

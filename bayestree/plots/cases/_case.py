@@ -1,14 +1,15 @@
 """One case in three panels, after Figures 4 to 6 of Schetinin and Jakaite."""
 
 from collections.abc import Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayestree.estimators import stated_ages
-from bayestree.plots._models import age_group_names, class_names, is_maturity, one_row, posterior_of
+from bayestree.estimators import MaturityModel, TreeModel, stated_ages
+from bayestree.plots._models import one_row, state_of, words_of
 from bayestree.plots._style import (
     ORANGE,
     SKY,
@@ -26,7 +27,7 @@ _FEW_CLASSES = 6
 
 
 def plot_case(
-    model: Any, case: Any, stated: Any = None, axes: Sequence[Axes] | None = None
+    model: TreeModel, case: Any, stated: Any = None, axes: Sequence[Axes] | None = None
 ) -> tuple[Axes, Axes, Axes]:
     """Plot one case's probabilities, and how much the model's draws differ about them.
 
@@ -58,37 +59,43 @@ def plot_case(
     >>> len(bars.patches)
     3
     """
-    posterior, row = posterior_of(model), one_row(case)
+    fitted, words, row = state_of(model).model, words_of(model), one_row(case)
     columns = model._columns(row)
-    probabilities, draws = posterior.proba(columns)[0], posterior.draws(columns)[:, 0]
-    is_stated = not pd.isna(stated)
-    if is_stated and is_maturity(model):
-        stated = stated_ages(stated, 1, model.age_scale_)[0]
-    chosen = int(model._labels([stated], 1)[0] if is_stated else probabilities.argmax())
+    probabilities, draws = fitted.proba(columns)[0], fitted.draws(columns)[:, 0]
+    chosen, role = (
+        (int(probabilities.argmax()), "most probable")
+        if pd.isna(stated)
+        else _stated(model, stated)
+    )
     n_lines = 3 if len(probabilities) <= _FEW_CLASSES else 1
-    names = [literal(wrap(name, 13, n_lines)) for name in class_names(model)]
+    names = [literal(wrap(name, 13, n_lines)) for name in words.names()]
 
     left, middle, right = panels_or_new(axes, SIZE, WIDTHS)
-    role = _role(model, stated) if is_stated else "most probable"
     _bars(left, probabilities, draws, names, chosen, role)
-    left.set_xlabel(model.age_scale_.label("Age") if is_maturity(model) else "Class")
-    if is_maturity(model):
-        _interval(left, model, row)
+    left.set_xlabel(words.axis(words.noun.title()))
+    _mark_interval(model, left, row)
     legend_above(left, 2)
-    name = age_group_names(model)[chosen] if is_maturity(model) else names[chosen]
+    unit = words.names_with_unit()[chosen].removeprefix(words.names()[chosen])
+    name = names[chosen] + unit
     gap = "\n" if len(name) > 11 else " "
-    subject = f"Probability of {'age' if is_maturity(model) else 'class'}{gap}{name}"
+    subject = f"Probability of {words.noun}{gap}{name}"
     _over_draws(
         middle, right, draws[:, chosen], subject, max(draws[:, chosen].max(), probabilities.max())
     )
     return left, middle, right
 
 
-def _role(model: Any, stated: Any) -> str:
-    if not is_maturity(model):
-        return "stated class"
-    inside = model.age_edges_[0] <= stated <= model.age_edges_[-1]
-    return f"{'' if inside else 'nearest to the '}stated age, {model.age_scale_.gap(stated)}"
+@singledispatch
+def _stated(model: TreeModel, stated: Any) -> tuple[int, str]:
+    """Return the position of the class that was stated, and what to call it."""
+    return int(model._labels([stated], 1)[0]), "stated class"
+
+
+@_stated.register
+def _(model: MaturityModel, stated: Any) -> tuple[int, str]:
+    age = stated_ages(stated, 1, model.age_scale_)[0]
+    nearest = "" if model.age_edges_[0] <= age <= model.age_edges_[-1] else "nearest to the "
+    return int(model._labels([age], 1)[0]), f"{nearest}stated age, {model.age_scale_.gap(age)}"
 
 
 def _bars(
@@ -108,7 +115,13 @@ def _bars(
     ax.set(ylabel="Probability", ylim=(0, None), xlim=(-0.6, len(names) - 0.4))
 
 
-def _interval(ax: Axes, model: Any, row: Any) -> None:
+@singledispatch
+def _mark_interval(model: TreeModel, ax: Axes, row: Any) -> None:
+    """Classes have no interval."""
+
+
+@_mark_interval.register
+def _(model: MaturityModel, ax: Axes, row: Any) -> None:
     """The groups stand at equal steps, so an age is placed within its group's bar."""
     ages = [model.predict(row)[0], *model.predict_interval(row, 0.9)[0]]
     edges = model.age_edges_

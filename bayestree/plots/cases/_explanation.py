@@ -8,14 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayestree.plots._models import (
-    check_limit,
-    class_names,
-    feature_title,
-    is_maturity,
-    one_row,
-    posterior_of,
-)
+from bayestree.estimators import TreeModel
+from bayestree.plots._models import check_limit, feature_title, one_row, state_of, words_of
 from bayestree.plots._style import BLUE, ORANGE, SKY, literal, panels_or_new, shorten, wrap
 
 WIDTHS = (1, 1)
@@ -24,7 +18,7 @@ _REACH = 0.7
 
 
 def plot_explanation(
-    model: Any,
+    model: TreeModel,
     case: Any,
     stated_age: Any = None,
     axes: Sequence[Axes] | None = None,
@@ -62,7 +56,7 @@ def plot_explanation(
     >>> contributions.get_yticklabels()[-1].get_text()
     'the other 10 features'
     """
-    posterior_of(model)
+    state_of(model)
     check_limit("top", top)
     row = one_row(case)
     reasons = model.reasons(row, stated_age, top=top or model.n_features_in_)
@@ -76,7 +70,9 @@ def explanation_size(n_features: int) -> tuple[float, float]:
     return 8.6, 1.4 + 0.42 * n_features
 
 
-def draw_explanation(left: Axes, right: Axes, model: Any, row: Any, reasons: pd.DataFrame) -> None:
+def draw_explanation(
+    left: Axes, right: Axes, model: TreeModel, row: Any, reasons: pd.DataFrame
+) -> None:
     """Draw one case's rows of the model's `reasons`."""
     names = [literal(wrap(feature_title(model, name), 38, 2)) for name in reasons["feature"]]
     baseline, result = reasons[["baseline", "result"]].iloc[0]
@@ -84,18 +80,12 @@ def draw_explanation(left: Axes, right: Axes, model: Any, row: Any, reasons: pd.
     if n_others := model.n_features_in_ - len(reasons):
         names.append(f"the other {n_others:,} features" if n_others > 1 else "the other feature")
         moves.append(result - baseline - sum(moves))
-    if is_maturity(model):
-        scale = model.age_scale_
-        title = f"From a typical {scale.gap(baseline)} to {scale.gap(result)}"
-        label = "← younger      older →" + f"   ({scale.unit})" * bool(scale.unit)
-    else:
-        name = literal(shorten(class_names(model)[model.predict_proba(row).argmax()], 24))
-        title = f"Chance of {name}: from a typical {baseline:.0%} to {result:.0%}"
-        label = "← less likely      more likely →   (percentage points)"
-    bars = left.barh(range(len(moves)), np.multiply(moves, 1 if is_maturity(model) else 100), 0.6)
+    words = words_of(model)
+    title, label = words.effect_titles(row, baseline, result)
+    bars = left.barh(range(len(moves)), np.multiply(moves, words.effect_factor), 0.6)
     for place, (bar, move) in enumerate(zip(bars, moves, strict=True)):
         bar.set_color("0.7" if place >= len(reasons) else SKY if move < 0 else ORANGE)
-    left.bar_label(bars, [move_in_figures(model, move) for move in moves], padding=3, size="small")
+    left.bar_label(bars, list(map(words.effect, moves)), padding=3, size="small")
     reach = 1.35 * max(abs(bar.get_width()) for bar in bars) or 1
     left.axvline(0, color="0.2", linewidth=0.8)
     left.set_yticks(range(len(names)), names, fontsize="small")
@@ -103,20 +93,12 @@ def draw_explanation(left: Axes, right: Axes, model: Any, row: Any, reasons: pd.
     left.set_xlim(-reach, reach)
     left.set_xlabel(label, fontsize="small")
     _ranges(right, reasons)
-    among = "normal cases of this age" if is_maturity(model) else "the training rows"
-    right.set_xlabel(f"Band: 5th to 95th centile of {among}", fontsize="small")
+    right.set_xlabel(f"Band: 5th to 95th centile of {words.reference}", fontsize="small")
     for ax, text in ((left, title), (right, "This case's value, and the usual range")):
         ax.set_title(text, fontweight="bold", fontsize="medium")
         ax.set_ylim(len(names) - 0.5, -0.7)
         ax.tick_params(axis="y", length=0)
         ax.spines["left"].set_visible(False)
-
-
-def move_in_figures(model: Any, move: float) -> str:
-    """Spell a contribution, in the unit of age or in percentage points."""
-    if is_maturity(model):
-        return f"{move:+z.{model.age_scale_.decimals + 1}f}"
-    return f"{100 * move:+z.1f}"
 
 
 def value_in_figures(value: Any, unit: Any = None) -> str:

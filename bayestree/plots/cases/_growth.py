@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayestree._errors import BayestreeError
+from bayestree.estimators import MaturityModel
 from bayestree.plots._models import require_maturity
 from bayestree.plots._style import (
     BLUE,
@@ -36,7 +37,7 @@ _MOST_DOTS = 2000
 
 
 def plot_growth_chart(
-    model: Any,
+    model: MaturityModel,
     assessment: pd.DataFrame | None = None,
     ax: Axes | None = None,
     *,
@@ -85,7 +86,7 @@ def plot_growth_chart(
     return ax
 
 
-def draw_chart(ax: Axes, model: Any, curves: pd.DataFrame, *, dots: bool) -> None:
+def draw_chart(ax: Axes, model: MaturityModel, curves: pd.DataFrame, *, dots: bool) -> None:
     """Draw the 5th, 25th, 50th, 75th and 95th centiles, and name three as a paper chart does."""
     ages = curves.index
     for low, high, alpha in ((5, 95, 0.13), (25, 75, 0.2)):

@@ -1,14 +1,13 @@
 """How curing chose the weak features."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayestree._errors import BayestreeError
+from bayestree.estimators import TreeModel
 from bayestree.explain import BAND
-from bayestree.plots._models import posterior_of
+from bayestree.plots._models import state_of
 from bayestree.plots._style import BLUE, GREY, RED, axes_or_new, legend_above, percent
 
 _MEASURES = {
@@ -19,17 +18,17 @@ _MEASURES = {
 }
 
 
-def is_resampled(model: Any) -> bool:
+def is_resampled(model: TreeModel) -> bool:
     """Whether a model was cured by sampling again, so that all its figures are its own."""
     return hasattr(model, "curing_") and "threshold" not in model.curing_
 
 
-def has_discarded(model: Any) -> bool:
+def has_discarded(model: TreeModel) -> bool:
     """Whether a model was cured by discarding trees."""
     return hasattr(model, "curing_") and not is_resampled(model)
 
 
-def plot_curing(model: Any, ax: Axes | None = None, *, measure: str = "accuracy") -> Axes:
+def plot_curing(model: TreeModel, ax: Axes | None = None, *, measure: str = "accuracy") -> Axes:
     """Plot a measure against the number of features called weak, and mark the chosen number.
 
     Accuracy and entropy have the uncured ensemble's 2-sigma band. Scores are those of `curing_`,
@@ -58,7 +57,7 @@ def plot_curing(model: Any, ax: Axes | None = None, *, measure: str = "accuracy"
     >>> cured = model.cure(X, y, resample=True)
     >>> plot_curing(cured).figure.savefig("curing.png")
     """
-    posterior_of(model)
+    state_of(model)
     if not hasattr(model, "curing_"):
         raise BayestreeError("This model was not cured. Plot the one that model.cure returns.")
     if measure not in _MEASURES:
@@ -83,7 +82,7 @@ def plot_curing(model: Any, ax: Axes | None = None, *, measure: str = "accuracy"
     return ax
 
 
-def _against_chance(model: Any, ax: Axes) -> Axes:
+def _against_chance(model: TreeModel, ax: Axes) -> Axes:
     """Each feature has its own limit for the association, so that axis is a ratio."""
     table = model.curing_
     association = table["association"] / np.maximum(table["association_by_chance"], 1e-12)

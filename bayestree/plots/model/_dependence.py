@@ -1,5 +1,6 @@
 """Partial dependence, with a band from the disagreement of the model's draws."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,8 @@ from matplotlib.axes import Axes
 
 from bayestree._errors import BayestreeError
 from bayestree._wording import quoted
-from bayestree.plots._models import (
-    age_group_names,
-    class_names,
-    is_maturity,
-    posterior_of,
-    value_names,
-)
+from bayestree.estimators import MaturityModel, TreeModel
+from bayestree.plots._models import state_of, value_names, words_of
 from bayestree.plots._style import (
     PALETTE,
     axes_or_new,
@@ -24,7 +20,6 @@ from bayestree.plots._style import (
     slant_if_crowded,
     wrap,
 )
-from bayestree.posterior import Posterior
 
 MOST_ROWS = 200
 _MOST_DRAWS = 200
@@ -35,7 +30,7 @@ _MARKERS = "os^Dv"
 
 
 def plot_partial_dependence(
-    model: Any, X: Any, feature: str | int, ax: Axes | None = None, *, label: Any = None
+    model: TreeModel, X: Any, feature: str | int, ax: Axes | None = None, *, label: Any = None
 ) -> Axes:
     """Plot the mean prediction as one feature is set to each of its values in every row.
 
@@ -69,23 +64,23 @@ def plot_partial_dependence(
     >>> plot_partial_dependence(model, X, "proline", label=0).get_ylabel()
     'Mean probability of class 0'
     """
-    posterior = posterior_of(model)
-    index, columns = _position(posterior, feature), model._columns(X)
-    name, categories = posterior.schema.names[index], value_names(model, index)
+    schema, words = state_of(model).model.schema, words_of(model)
+    index, columns = _position(schema.names, feature), model._columns(X)
+    name, categories = schema.names[index], value_names(model, index)
     present = columns[index][~np.isnan(columns[index])]
     if not len(present):
         raise BayestreeError(f"Column {name!r} of X is empty, so it has no values to run over.")
     grid = _grid(present, categories is not None)
-    classes = _classes(model, label)
+    classes = _default_classes(model) if label is None else model._labels([label], 1).tolist()
     if columns.shape[1] > MOST_ROWS:
         columns = columns[:, np.random.default_rng(0).permutation(columns.shape[1])[:MOST_ROWS]]
     middle, low, high = _curves(model, columns, index, grid, classes)
 
     ax = axes_or_new(ax, (4.8, 3.4))
-    names = age_group_names(model) if is_maturity(model) else class_names(model)
-    names = [literal(shorten(text, 28)) for text in names]
-    noun = "age" if is_maturity(model) else "class"
-    titles = [None] if classes is None else [f"{noun} {names[position]}" for position in classes]
+    names = [literal(shorten(text, 28)) for text in words.names_with_unit()]
+    titles = (
+        [None] if classes is None else [f"{words.noun} {names[position]}" for position in classes]
+    )
     for i, title in enumerate(titles):
         style: dict[str, Any] = {"color": PALETTE[i], "label": title}
         if categories is None and len(grid) > 1:
@@ -106,12 +101,11 @@ def plot_partial_dependence(
     if len(titles) > 1:
         legend_above(ax, 3 if max(map(len, names)) < 5 else 1)
     what = "Mean probability" + (f" of {titles[0]}" if len(titles) == 1 else "")
-    ax.set_ylabel(model.age_scale_.label("Estimate") if classes is None else what)
+    ax.set_ylabel(words.axis("Estimate") if classes is None else what)
     return ax
 
 
-def _position(posterior: Posterior, feature: Any) -> int:
-    names = posterior.schema.names
+def _position(names: tuple[str, ...], feature: Any) -> int:
     if isinstance(feature, str) and feature in names:
         return names.index(feature)
     if isinstance(feature, int | np.integer) and 0 <= feature < len(names):
@@ -133,30 +127,32 @@ def _grid(values: np.ndarray, categorical: bool) -> np.ndarray:
     return np.linspace(low, high, _GRID)
 
 
-def _classes(model: Any, label: Any) -> list[int] | None:
+@singledispatch
+def _default_classes(model: TreeModel) -> list[int] | None:
     """Return the positions of the classes to draw, or None for the estimated age."""
-    if label is not None:
-        return model._labels([label], 1).tolist()
-    if is_maturity(model):
-        return None
-    totals = posterior_of(model).trees.nodes.counts[0]
+    totals = state_of(model).model.ensemble.trees.nodes.counts[0]
     return [1] if len(totals) == 2 else sorted(np.argsort(-totals, kind="stable")[: len(_DASHES)])
 
 
+@_default_classes.register
+def _(model: MaturityModel) -> None:
+    return None
+
+
 def _curves(
-    model: Any, columns: np.ndarray, index: int, grid: np.ndarray, classes: list[int] | None
+    model: TreeModel, columns: np.ndarray, index: int, grid: np.ndarray, classes: list[int] | None
 ) -> np.ndarray:
     """Return the model's curves and their lower and upper limits, (3, grid, curve)."""
-    posterior = posterior_of(model)
-    some = posterior.replace(kept=posterior.kept[:: -(-len(posterior.kept) // _MOST_DRAWS)])
+    fitted = state_of(model).model
+    some = fitted.keeping(fitted.ensemble.kept[:: -(-fitted.n_draws // _MOST_DRAWS)])
     columns, points = columns.copy(), []
     for value in grid:
         columns[index] = value
         if classes is None:
-            middle = model._estimates(columns)[0].mean(keepdims=True)
+            middle = fitted.predict(columns, model.n_jobs).mean(axis=0)
             by_draw = (some.draws(columns) @ model.classes_).mean(axis=1, keepdims=True)
         else:
-            middle = posterior.proba(columns)[:, classes].mean(axis=0)
+            middle = fitted.proba(columns)[:, classes].mean(axis=0)
             by_draw = some.draws(columns)[..., classes].mean(axis=1)
         limits = middle + np.quantile(by_draw, [0.05, 0.95], axis=0) - by_draw.mean(axis=0)
         points.append([middle, *(limits if classes is None else limits.clip(0, 1))])

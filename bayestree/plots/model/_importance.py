@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayestree.plots._models import check_limit, posterior_of
+from bayestree.estimators import TreeModel
+from bayestree.plots._models import check_limit, state_of
 from bayestree.plots._style import SKY, axes_or_new, inches, legend_above, literal, percent, shorten
 
 _LONGEST = 80
@@ -15,7 +15,7 @@ _FONT = 8.5
 _LETTER_INCHES = 0.56 / 72  # for each point of the font's size
 
 
-def plot_importance(model: Any, ax: Axes | None = None, *, top: int | None = 50) -> Axes:
+def plot_importance(model: TreeModel, ax: Axes | None = None, *, top: int | None = 50) -> Axes:
     """Plot the model's `importance`, with its 5th to 95th percentile over chains.
 
     It is a feature's share of the trees' splits, mixed with its share in the trend if there is one.
@@ -42,17 +42,17 @@ def plot_importance(model: Any, ax: Axes | None = None, *, top: int | None = 50)
     >>> len(plot_importance(model, top=5).get_yticklabels())
     5
     """
-    posterior = posterior_of(model)
+    fitted = state_of(model).model
     check_limit("top", top)
     every = model.importance()
     table = every.iloc[:top]
     ax = axes_or_new(ax, importance_size(list(table.index)))
-    alone = getattr(posterior, "trend", None) is None
+    alone = fitted.trend is None
     places = np.arange(len(table))
     ax.barh(
         places, table["importance"], color=SKY, label="all trees" if alone else "trend and trees"
     )
-    if len(np.unique(posterior.chains)) > 1:
+    if len(np.unique(fitted.ensemble.chains)) > 1:
         label = "middle 90% of the chains"
         ax.hlines(places, table["low"], table["high"], color="black", linewidth=0.9, label=label)
     weak = set(getattr(model, "weak_features_", ()))

@@ -6,14 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayestree.plots._models import posterior_of
+from bayestree.estimators import TreeModel
+from bayestree.plots._models import state_of
 from bayestree.plots._style import SKY, axes_or_new, legend_above, percent
 from bayestree.plots.model._curing import has_discarded
 
 _MOST_BINS = 30
 
 
-def plot_tree_sizes(model: Any, ax: Axes | None = None) -> Axes:
+def plot_tree_sizes(model: TreeModel, ax: Axes | None = None) -> Axes:
     """Plot the share of trees by their number of splits; before and after any were discarded.
 
     Parameters
@@ -35,8 +36,8 @@ def plot_tree_sizes(model: Any, ax: Axes | None = None) -> Axes:
     >>> plot_tree_sizes(model).get_xlabel()
     'Splits in a tree'
     """
-    posterior = posterior_of(model)
-    sampled = posterior.array("posterior/n_splits").ravel()
+    ensemble = state_of(model).model.ensemble
+    sampled = ensemble.trace.n_splits.ravel()
     step = np.ptp(sampled) // _MOST_BINS + 1
     edges = np.arange(sampled.min(), sampled.max() + step + 1, step) - 0.5
     ax = axes_or_new(ax, (4.8, 3.2))
@@ -48,7 +49,7 @@ def plot_tree_sizes(model: Any, ax: Axes | None = None) -> Axes:
     cured = has_discarded(model)
     draw(sampled, "before curing: " if cured else "", fill=True, color=SKY)
     if cured:
-        draw(posterior.of_kept("n_splits"), "after curing: ", color="black", linewidth=1.3)
+        draw(sampled[ensemble.kept], "after curing: ", color="black", linewidth=1.3)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.yaxis.set_major_formatter(percent)
     ax.set(xlabel="Splits in a tree", ylabel="Share of trees")

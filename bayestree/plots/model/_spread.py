@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from bayestree.plots._models import class_names, require_maturity
+from bayestree.estimators import MaturityModel
+from bayestree.plots._models import require_maturity, words_of
 from bayestree.plots._style import axes_or_new, inches
 
 
-def plot_spread(model: Any, X: Any = None, y: Any = None, ax: Axes | None = None) -> Axes:
+def plot_spread(model: MaturityModel, X: Any = None, y: Any = None, ax: Axes | None = None) -> Axes:
     """Plot the number of cases by age (rows) and by estimate less age (columns).
 
     The darker a cell, the larger its share of the row. Exact matches are framed.
@@ -54,7 +55,7 @@ def plot_spread(model: Any, X: Any = None, y: Any = None, ax: Axes | None = None
     exact = -int(table.columns[0])
     ax.add_patch(Rectangle((exact - 0.5, -0.5), 1, n_rows, fill=False, clip_on=False))
     ax.set_xticks(range(n_columns), [f"{gap:+d}" if gap else "0" for gap in table.columns])
-    ax.set_yticks(range(n_rows), class_names(model))
+    ax.set_yticks(range(n_rows), words_of(model).names())
     ax.tick_params(length=0, labelsize=font)
     ax.spines[:].set_visible(False)
     scale = model.age_scale_

@@ -1,14 +1,13 @@
 """The chains' paths, through burn-in and after it."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import StrMethodFormatter
 
 from bayestree._errors import BayestreeError
-from bayestree.plots._models import posterior_of
+from bayestree.estimators import TreeModel
+from bayestree.plots._models import state_of
 from bayestree.plots._style import BLUE, axes_or_new, legend_above
 
 _STATISTICS = {
@@ -19,7 +18,9 @@ _STATISTICS = {
 _MOST_CHAINS = 30
 
 
-def plot_trace(model: Any, ax: Axes | None = None, *, statistic: str = "log_likelihood") -> Axes:
+def plot_trace(
+    model: TreeModel, ax: Axes | None = None, *, statistic: str = "log_likelihood"
+) -> Axes:
     """Plot a statistic against the sampler's steps, for up to 30 chains, and the median of all.
 
     A calibrated model's chains start without some of the rows. The log-likelihood drops where
@@ -45,14 +46,13 @@ def plot_trace(model: Any, ax: Axes | None = None, *, statistic: str = "log_like
     >>> plot_trace(model, statistic="n_splits").get_ylabel()
     'Splits in the tree'
     """
-    posterior = posterior_of(model)
+    ensemble = state_of(model).model.ensemble
     if statistic not in _STATISTICS:
         raise BayestreeError(f"statistic must be one of {list(_STATISTICS)}; got {statistic!r}.")
-    sampler = posterior.settings["sampler"]
-    burn, kept = (posterior.tree[group][statistic] for group in ("warmup_posterior", "posterior"))
-    kept_steps = sampler["n_burn"] + sampler["thin"] * np.arange(1, kept.sizes["draw"] + 1)
-    steps = np.concatenate([burn["draw"].values, kept_steps])
-    values = np.hstack([np.asarray(burn), np.asarray(kept)])
+    sampler = ensemble.sampler
+    kept_steps = sampler["n_burn"] + sampler["thin"] * np.arange(1, ensemble.trees.n_draws + 1)
+    steps = np.concatenate([ensemble.warmup_steps, kept_steps])
+    values = np.hstack([getattr(trace, statistic) for trace in (ensemble.warmup, ensemble.trace)])
 
     ax = axes_or_new(ax, (4.8, 3.2))
     ax.axvspan(0, sampler["n_burn"], color="0.93", zorder=0, label="burn-in")

@@ -11,15 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayestree.estimators import TreeModel
 from bayestree.explain import RuleSet, Wording
-from bayestree.plots._models import (
-    age_group_names,
-    check_limit,
-    class_names,
-    is_maturity,
-    posterior_of,
-    value_names,
-)
+from bayestree.plots._models import check_limit, state_of, value_names, words_of
 from bayestree.plots._style import BLUE, axes_or_new, inches, literal, shorten, wrap
 
 _COLUMN, _ROW = 2.0, 0.46  # inches
@@ -28,7 +22,7 @@ _LETTERS = 23
 
 
 def plot_tree(
-    model: Any,
+    model: TreeModel,
     ax: Axes | None = None,
     *,
     max_depth: int | None = 4,
@@ -89,22 +83,17 @@ def plot_tree(
 class TreeLayout:
     """Which nodes of the tree are shown, where, and with what words."""
 
-    def __init__(self, model: Any, max_depth: int | None, max_leaves: int | None) -> None:
-        self._posterior = posterior_of(model)
+    def __init__(self, model: TreeModel, max_depth: int | None, max_leaves: int | None) -> None:
+        state = state_of(model)
         check_limit("max_depth", max_depth)
         check_limit("max_leaves", max_leaves)
-        rules = RuleSet(model._noted())
-        self._nodes, self._chain = self._posterior.trees.nodes, rules.chain
+        rules, self._model = RuleSet(state.model, state.statistics), state.model
+        self._trees, self._chain = state.model.ensemble.trees, rules.chain
+        self._nodes, self._classes = self._trees.nodes, words_of(model).leaf_names()
         self._numbers = {rule.branch.node: n for n, rule in enumerate(rules.rules, 1)}
-        self._wording = Wording(self._posterior, rules.chain, digits=4)
+        self._wording = Wording(state.model, rules.chain, digits=4)
         self._value_names = partial(value_names, model)
-        self._classes = [
-            f"class {name}" if len(name) <= 11 else shorten(name, 18) for name in class_names(model)
-        ]
-        if is_maturity(model):
-            noun = "age " * (not model.age_scale_.unit)
-            self._classes = [noun + name for name in age_group_names(model)]
-        root = int(self._posterior.trees.starts[rules.tree])
+        root = int(self._trees.starts[rules.tree])
         self.opened = self._open(root, max_depth or math.inf, max_leaves or math.inf)
         self.places = self._place(root)
         self.n_rows = len(self.opened) + 1
@@ -146,20 +135,16 @@ class TreeLayout:
             unit = shorten(self._wording.unit(variable), 9)
             test = f"{above}{unit}?" if math.isfinite(threshold) else "is missing?"
         elif self._wording.labels(variable):
-            test = _membership(labels, self._posterior.trees.right_categories(node))
+            test = _membership(labels, self._trees.right_categories(node))
         else:
             test = _membership(labels, {k for k in range(len(labels)) if k > threshold})
         return wrap(name, _LETTERS, 4 - test.count("\n")) + f"\n{test}"
 
     def key(self) -> str:
         """Say what the figure shows, and what its signs mean."""
-        n_trees = len(self._posterior.kept)
+        n_trees = self._model.n_draws
         text = f"The most probable of {n_trees:,} trees" if n_trees > 1 else "The one tree"
-        text += (
-            ", without the model's trend."
-            if getattr(self._posterior, "trend", None) is not None
-            else "."
-        )
+        text += ", without the model's trend." if self._model.trend is not None else "."
         starred = any("*" in "".join(self.answers(node).values()) for node in self.opened)
         folded = self.places.keys() - self.opened.keys() - self._numbers.keys()
         signs = ["* Missing values go this way."] * starred
@@ -168,9 +153,9 @@ class TreeLayout:
 
     def _leading(self, variable: int) -> str:
         """Name the feature that weighs most in a direction, for its spread."""
-        names = self._posterior.schema.names
-        weights = self._posterior.trees.directions[self._chain, variable - len(names)]
-        return names[np.abs(weights * self._posterior.array("directions/scale")).argmax()]
+        names = self._model.schema.names
+        weights = self._trees.directions[self._chain, variable - len(names)]
+        return names[np.abs(weights * self._trees.scale).argmax()]
 
     def answers(self, node: int) -> dict[int, str]:
         """Word the ways to a split's children. A star marks that of missing values, if any."""
@@ -182,7 +167,7 @@ class TreeLayout:
 
     def outcome(self, node: int) -> str:
         """Word a leaf, or a folded branch."""
-        probabilities = self._posterior.node_probabilities[node]
+        probabilities = self._model.ensemble.node_probabilities[node]
         verdict = f"{self._classes[probabilities.argmax()]}: {probabilities.max():.0%}"
         rows = f"{self._nodes.counts[node].sum():,.0f} rows"
         if node in self._numbers:

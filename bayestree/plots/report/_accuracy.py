@@ -1,13 +1,15 @@
 """The report's section on how often the model is right, and on which rows that was measured."""
 
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
+from bayestree.estimators import MaturityModel, TreeModel
 from bayestree.plots._calibration import plot_calibration
-from bayestree.plots._models import class_names, is_maturity
+from bayestree.plots._models import words_of
 from bayestree.plots.model._curing import has_discarded
 from bayestree.plots.model._spread import plot_spread, spread_size
 from bayestree.plots.report._html import Block, Image, Notice, Section, Table
@@ -21,18 +23,20 @@ _MATCHES = {"Exact": 0, "Within ±1": 1, "Within ±2": 2}
 _FINEST, _COARSEST = 0.4, 3
 
 
-def accuracy(model: Any, rows: ReportCases | None) -> tuple[str, list[Section]]:
+@singledispatch
+def accuracy(model: TreeModel, rows: ReportCases | None) -> tuple[str, list[Section]]:
     """Return a sentence for a classifier's summary, and the section if there is one."""
-    if rows is not None and not rows.known.any():
-        rows = None
-    if is_maturity(model):
-        return "", [_of_ages(model, rows)]
-    if rows is None:
+    if rows is None or not rows.known.any():
         return "Accuracy is not measured here: that takes new cases whose class is known.", []
     return _of_classes(model, rows)
 
 
-def _of_ages(model: Any, rows: ReportCases | None) -> Section:
+@accuracy.register
+def _(model: MaturityModel, rows: ReportCases | None) -> tuple[str, list[Section]]:
+    return "", [_of_ages(model, rows if rows is not None and rows.known.any() else None)]
+
+
+def _of_ages(model: MaturityModel, rows: ReportCases | None) -> Section:
     held_out, scale, skill = model.held_out_, model.age_scale_, model.skill_
     # Whole units of age say nothing of errors far below one unit, or far above.
     matches = _MATCHES if _FINEST <= skill.error <= _COARSEST else {}
@@ -83,8 +87,8 @@ def _of_ages(model: Any, rows: ReportCases | None) -> Section:
     return Section("Accuracy", explanation, [table, *blocks])
 
 
-def _of_classes(model: Any, rows: ReportCases) -> tuple[str, list[Section]]:
-    truth, names = rows.truth[rows.known].astype(int), class_names(model)
+def _of_classes(model: TreeModel, rows: ReportCases) -> tuple[str, list[Section]]:
+    truth, names = rows.truth[rows.known].astype(int), words_of(model).names()
     probabilities = model.predict_proba(rows.X[rows.known])
     counts = np.zeros((len(names), len(names)), int)
     np.add.at(counts, (truth, probabilities.argmax(axis=1)), 1)
@@ -122,7 +126,7 @@ def _of_classes(model: Any, rows: ReportCases) -> tuple[str, list[Section]]:
 
 
 def _calibration(
-    model: Any, labels: np.ndarray, probabilities: np.ndarray, rows: ReportCases
+    model: TreeModel, labels: np.ndarray, probabilities: np.ndarray, rows: ReportCases
 ) -> Image:
     figure, (ax,) = panels((4.0, 4.2))
     plot_calibration(labels, probabilities, model.classes_, ax)

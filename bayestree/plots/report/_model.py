@@ -1,14 +1,15 @@
 """The report's sections on the model itself: features, curing and sampling."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayestree.plots._models import feature_title, is_maturity, posterior_of, value_names
+from bayestree.estimators import MaturityModel, TreeModel
+from bayestree.plots._models import feature_title, state_of, value_names, words_of
 from bayestree.plots.model._curing import has_discarded, is_resampled, plot_curing
 from bayestree.plots.model._dependence import plot_partial_dependence
 from bayestree.plots.model._importance import importance_size, plot_importance
@@ -30,7 +31,7 @@ _STATISTICS = {
 }
 
 
-def features(model: Any, rows: ReportCases | None) -> Section:
+def features(model: TreeModel, rows: ReportCases | None) -> Section:
     """Return the section on importance and partial dependence."""
     importance = model.importance()["importance"]
     used = importance[importance > 0]
@@ -40,7 +41,7 @@ def features(model: Any, rows: ReportCases | None) -> Section:
         f"{feature_title(model, name)} ({share:.0%})" for name, share in used.iloc[:3].items()
     )
     caption = "Each bar is a feature's share of all the questions that the trees ask"
-    if getattr(posterior_of(model), "trend", None) is not None:
+    if state_of(model).model.trend is not None:
         caption += " and of how much the trend moves with it"
     caption += ". Its line shows how much that differs between independent runs of the sampler."
     size = importance_size(list(importance.index[:_MOST_FEATURES]))
@@ -55,8 +56,8 @@ def features(model: Any, rows: ReportCases | None) -> Section:
     return Section("Features", explanation, blocks)
 
 
-def _dependence(model: Any, rows: ReportCases, ranked: list[str]) -> list[Block]:
-    names, columns = posterior_of(model).schema.names, model._columns(rows.X)
+def _dependence(model: TreeModel, rows: ReportCases, ranked: list[str]) -> list[Block]:
+    names, columns = state_of(model).model.schema.names, model._columns(rows.X)
     varying = {n for n, v in zip(names, columns, strict=True) if pd.Series(v).nunique() > 1}
     shown = [name for name in ranked if name in varying][:_DEPENDENCES]
     if not shown:
@@ -70,14 +71,14 @@ def _dependence(model: Any, rows: ReportCases, ranked: list[str]) -> list[Block]
         if (legend := ax.get_legend()) is not None and kinds[place] in kinds[:place]:
             legend.remove()
     caption = (
-        f"How the average {'estimate' if is_maturity(model) else 'probability'} for this report's "
+        f"How the average {words_of(model).quantity} for this report's "
         "cases would move if one feature changed and the others stayed; bands hold 90% of the "
         "draws, and ticks mark the cases' deciles."
     )
     return [Image(figure, f"Partial dependence on {', '.join(shown)}", caption)]
 
 
-def curing(model: Any) -> list[Section]:
+def curing(model: TreeModel) -> list[Section]:
     """Return the section on curing, if the model was cured."""
     if not hasattr(model, "curing_"):
         return []
@@ -97,17 +98,17 @@ def curing(model: Any) -> list[Section]:
         "the grey band, a change is no larger than chance."
     )
     explanation = "Curing discards the trees that use the least important, or weak, features."
-    blocks = [*paragraphs, Image(figure, "Curing curves", caption), _sizes(model)]
+    blocks: list[Block] = [*paragraphs, Image(figure, "Curing curves", caption), _sizes(model)]
     return [Section("Curing", explanation, blocks)]
 
 
-def _sizes(model: Any) -> Image:
+def _sizes(model: TreeModel) -> Image:
     when = ", before and after curing" * has_discarded(model)
     figure = _panels((6.4, 2.2), partial(plot_tree_sizes, model))
     return Image(figure, "Sizes of the trees", f"How many questions a tree holds in all{when}.")
 
 
-def sampling(model: Any, draws: Sequence[Image]) -> Section:
+def sampling(model: TreeModel, draws: Sequence[Image]) -> Section:
     """Return the section on how the model was found, with figures of some cases' `draws`."""
     diagnostics = model.diagnostics()
     table = diagnostics.summary.rename(index=_STATISTICS)[["mean", "sd", "r_hat", "ess"]]
@@ -131,31 +132,40 @@ def sampling(model: Any, draws: Sequence[Image]) -> Section:
         Image(figure, "Traces of the chains", caption),
         *([] if has_discarded(model) else [_sizes(model)]),
         *draws,
+        *_chart_sampling(model),
     ]
-    if is_maturity(model):
-        chart = model.growth_chart().posterior.attrs
-        text = (
-            f"The growth chart was sampled on its own: R-hat at most {chart['max_rhat']:.3f}, at "
-            f"least {chart['min_ess']:,.0f} effective draws, and "
-            f"{counted(int(chart['divergences']), 'divergence')}."
-        )
-        doubtful = chart["max_rhat"] > _MIXED_RHAT
-        blocks.append(Notice(f"{text} Its centiles are unreliable.") if doubtful else text)
     return Section("Diagnostics", f"For the statistician. {_parts(model)}", blocks)
 
 
-def _parts(model: Any) -> str:
-    posterior = posterior_of(model)
-    oblique = "oblique " * bool(posterior.trees.directions.size)
-    trees = counted(len(posterior.kept), f"{oblique}decision tree")
+@singledispatch
+def _chart_sampling(model: TreeModel) -> list[Block]:
+    """A classifier has no growth chart."""
+    return []
+
+
+@_chart_sampling.register
+def _(model: MaturityModel) -> list[Block]:
+    chart = model.growth_chart().posterior.attrs
+    text = (
+        f"The growth chart was sampled on its own: R-hat at most {chart['max_rhat']:.3f}, at "
+        f"least {chart['min_ess']:,.0f} effective draws, and "
+        f"{counted(int(chart['divergences']), 'divergence')}."
+    )
+    doubtful = chart["max_rhat"] > _MIXED_RHAT
+    return [Notice(f"{text} Its centiles are unreliable.") if doubtful else text]
+
+
+def _parts(model: TreeModel) -> str:
+    fitted = state_of(model).model
+    oblique = "oblique " * bool(fitted.ensemble.trees.directions.size)
+    trees = counted(fitted.n_draws, f"{oblique}decision tree")
     made = f"The model averages over {trees}"
-    if getattr(posterior, "trend", None) is not None:
-        shares = posterior.shares
+    if fitted.trend is not None:
         made = (
-            f"The model pools a smooth trend ({shares['trend']:.0%} of it) with the average of "
-            f"{trees} ({shares['trees']:.0%})"
+            f"The model pools a smooth trend ({fitted.trend.share:.0%} of it) with the average of "
+            f"{trees} ({1 - fitted.trend.share:.0%})"
         )
-    n_chains = posterior.array("trees/kept").shape[0]
+    n_chains = len(fitted.ensemble.trace.n_splits)
     return (
         f"{made}. The trees come from {counted(n_chains, 'independent run')}, or chains; an R-hat "
         "near 1 means that the chains agree."

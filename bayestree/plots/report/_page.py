@@ -10,9 +10,8 @@ from bayestree._files import PathLike
 from bayestree._outputs import check_output
 from bayestree._process import caught
 from bayestree.eeg import SETTINGS_COLUMN, features_for_model, view_recordings
-from bayestree.estimators import by_recording as one_row_a_recording
-from bayestree.estimators import knows_recordings
-from bayestree.plots._models import is_maturity, posterior_of
+from bayestree.estimators import MaturityModel, TreeModel
+from bayestree.plots._models import state_of, words_of
 from bayestree.plots.report._accuracy import accuracy
 from bayestree.plots.report._html import page_style, render_page, write_page
 from bayestree.plots.report._model import curing, features, sampling
@@ -22,7 +21,7 @@ from bayestree.plots.report.cases._rows import read_rows
 
 
 def write_report(
-    model: Any,
+    model: TreeModel,
     path: PathLike,
     X: Any = None,
     *,
@@ -94,9 +93,9 @@ def write_report(
 
     >>> write_report(age_model, "baby.html", "baby.edf", stated_age="26w")  # doctest: +SKIP
     """
-    posterior_of(model)
+    state_of(model)
     check_output(path, recordings, X if isinstance(X, str | os.PathLike) else None)
-    title = title or ("Maturity report" if is_maturity(model) else "Classification report")
+    title = title or words_of(model).report_title
     units: dict[str, Any] = {"unit": unit, "force_unit": force_unit}
     described = {"y": y, "stated_age": stated_age, "ids": ids}
     described |= {"covariates": covariates, "groups": groups}
@@ -104,8 +103,13 @@ def write_report(
         if isinstance(X, str | os.PathLike):
             recordings, X = X, features_for_model(_settings(model), X, **units)
         kept = None
-        if X is not None and by_recording and is_maturity(model) and knows_recordings(model):
-            model, kept = one_row_a_recording(model, X)
+        if (
+            X is not None
+            and by_recording
+            and isinstance(model, MaturityModel)
+            and model._knows_recordings()
+        ):
+            model, kept = model._by_recording(X)
         rows = read_rows(model, X, kept, **described)
         pages = case_pages(model, rows, tolerance)
     said = list(dict.fromkeys(map(str, about_cases)))
@@ -128,7 +132,7 @@ def write_report(
     _warn_once([*about_cases, *later])
 
 
-def _settings(model: Any) -> str:
+def _settings(model: TreeModel) -> str:
     if SETTINGS_COLUMN not in model.metadata_:
         raise BayestreeError(
             "The model was not fitted on a table of EEG features from bayestree, so it cannot "

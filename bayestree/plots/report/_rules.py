@@ -7,14 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayestree._errors import BayestreeError
+from bayestree.estimators import TreeModel
 from bayestree.explain import Wording
-from bayestree.plots._models import (
-    age_group_names,
-    class_names,
-    feature_title,
-    is_maturity,
-    posterior_of,
-)
+from bayestree.plots._models import feature_title, state_of, words_of
 from bayestree.plots.model._tree import TreeLayout, plot_tree
 from bayestree.plots.report._html import Block, Image, Section, Table
 from bayestree.plots.report._sheets import panels
@@ -29,9 +24,9 @@ _DEPTH = 4
 _DIGITS = 4
 
 
-def rules(model: Any, rows: ReportCases | None) -> Section:
+def rules(model: TreeModel, rows: ReportCases | None) -> Section:
     """Return the section. A file that is too old for short rules has the tree alone."""
-    cases = _judging_cases(model, rows)
+    cases = _judging_cases(rows)
     try:
         short = model.rules(max_rules=_SHORT, **cases)
     except BayestreeError:
@@ -47,24 +42,22 @@ def rules(model: Any, rows: ReportCases | None) -> Section:
         explanation += f" This case meets rule {met[0] + 1}."
     table = Table(_rule_table(model, frame, "age" in frame), marked=met)
     named = dict.fromkeys(re.findall(r"\w+", " ".join(frame["conditions"])))
-    titles = {n: feature_title(model, n) for n in named if n in posterior_of(model).schema.names}
+    titles = {n: feature_title(model, n) for n in named if n in state_of(model).model.schema.names}
     legend = "; ".join(f"{name} is the {title}" for name, title in titles.items() if title != name)
     blocks: list[Block] = [table, *[f"Here {legend}."] * bool(legend), *notes]
     return Section("Rules", explanation, blocks, parts=[_tree(model, cases.get("X"), notes)])
 
 
-def _judging_cases(model: Any, rows: ReportCases | None) -> dict[str, Any]:
+def _judging_cases(rows: ReportCases | None) -> dict[str, Any]:
     """A few cases, or training rows, say less about the rules than the fit's own figures do."""
     if rows is None or rows.seen or len(rows.X) < _ENOUGH_TO_JUDGE:
         return {}
     if rows.known.sum() < _ENOUGH_TO_JUDGE:
         return {"X": rows.X}
-    truth = rows.truth[rows.known]
-    y = truth if is_maturity(model) else model.classes_[truth.astype(int)]
-    return {"X": rows.X[rows.known], "y": y}
+    return {"X": rows.X[rows.known], "y": rows.y[rows.known]}
 
 
-def _tree(model: Any, X: pd.DataFrame | None, said: list[str]) -> Section:
+def _tree(model: TreeModel, X: pd.DataFrame | None, said: list[str]) -> Section:
     found, layout = model.rules(X), TreeLayout(model, _DEPTH, None)
     figure, (ax,) = panels(layout.size)
     plot_tree(model, ax, max_depth=_DEPTH)
@@ -79,7 +72,7 @@ def _tree(model: Any, X: pd.DataFrame | None, said: list[str]) -> Section:
         Table(_rule_table(model, largest), title if len(largest) < len(found) else "Its rules"),
     ]
     recurring = found.recurring(_MOST_RECURRING, digits=_DIGITS)
-    if len(recurring) and len(np.unique(posterior_of(model).chains)) > 1:
+    if len(recurring) and len(np.unique(state_of(model).model.ensemble.chains)) > 1:
         table = _rule_table(model, recurring)
         table["Runs"] = chances(recurring["chain_share"])
         title = "The rules that the most independent runs of the sampler found"
@@ -94,7 +87,7 @@ def _tree(model: Any, X: pd.DataFrame | None, said: list[str]) -> Section:
     return Section("The most probable tree", explanation, [*blocks, *notes])
 
 
-def _rule_table(model: Any, frame: pd.DataFrame, gives_age: bool = False) -> pd.DataFrame:
+def _rule_table(model: TreeModel, frame: pd.DataFrame, gives_age: bool = False) -> pd.DataFrame:
     table = pd.DataFrame({"If": frame["conditions"].map(_a_condition_a_line)})
     if gives_age:
         scale = model.age_scale_
@@ -104,9 +97,9 @@ def _rule_table(model: Any, frame: pd.DataFrame, gives_age: bool = False) -> pd.
         ]
         table["95% of cases"] = list(map(scale.span, frame["lower"], frame["upper"]))
     else:
-        names = age_group_names(model) if is_maturity(model) else class_names(model)
+        names = words_of(model).names_with_unit()
         by_class = dict(zip(model.classes_.tolist(), names, strict=True))
-        table["Then age" if is_maturity(model) else "Then class"] = frame["class"].map(by_class)
+        table[f"Then {words_of(model).noun}"] = frame["class"].map(by_class)
         table["Probability"] = [
             f"{middle}\xa0({low}\xa0to\xa0{high})" if low != "–" else middle
             for middle, low, high in map(chances, frame[["probability", "low", "high"]].to_numpy())
@@ -124,16 +117,16 @@ def _a_condition_a_line(rule: str) -> str:
     return re.sub(r'"(?:\\.|[^"\\])*"|( and )', lambda m: "\nand " if m[1] else m[0], rule)
 
 
-def _sums(model: Any, conditions: set[str], layout: TreeLayout) -> list[Block]:
+def _sums(model: TreeModel, conditions: set[str], layout: TreeLayout) -> list[Block]:
     """Say what the weighted sums that the section names are mostly made of."""
-    posterior = posterior_of(model)
-    names, directions = posterior.schema.names, posterior.trees.directions
+    fitted = state_of(model).model
+    names, directions = fitted.schema.names, fitted.ensemble.trees.directions
     words = set(re.findall(r"\w+", " ".join([*conditions, *map(layout.question, layout.opened)])))
     parts = {}
     for chain, direction in np.ndindex(*directions.shape[:2]):
-        name = Wording(posterior, chain).name(len(names) + direction)
+        name = Wording(fitted, chain).name(len(names) + direction)
         if name in words:
-            weights = directions[chain, direction] * posterior.array("directions/scale")
+            weights = directions[chain, direction] * fitted.ensemble.trees.scale
             shares = weights / max(np.abs(weights).sum(), 1e-300)
             top = np.argsort(-np.abs(shares))[: min(3, np.count_nonzero(shares))]
             parts[name] = ", ".join(f"{names[i]} ({shares[i]:+.0%})" for i in top)

@@ -12,6 +12,7 @@ from typing import Any
 from bayestree import BayestreeError, __version__
 from bayestree._files import PathLike, atomic_path, check_writable
 from bayestree.eeg import is_recording
+from bayestree.estimators import TreeModel
 from bayestree.evaluation import Comparison
 from bayestree.studies._labels import split_commas
 from bayestree.studies._recordings import JoinOptions
@@ -50,7 +51,7 @@ class RecipeResult:
 
     folder: Path
     files: list[str]
-    model: Any
+    model: TreeModel
     comparisons: dict[str, Comparison]
     complete: bool
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestree.estimators import TRAINING_ROW
+from bayestree.assessment import TRAINING_ROW
+from bayestree.estimators import MaturityModel
 from bayestree.plots._style import in_weeks, ordinal
 from bayestree.plots.cases import _assessment
 from bayestree.plots.report._html import Finding, Image, KeyFigures, Section, Terms
@@ -26,7 +27,7 @@ CHANGES = {"usual": "usual", "slower": "slower than usual", "faster": "faster th
 
 
 def age_sheet(
-    model: Any,
+    model: MaturityModel,
     rows: ReportCases,
     assessment: pd.DataFrame,
     position: int,
@@ -71,7 +72,7 @@ def age_sheet(
     )
 
 
-def about_the_model(model: Any) -> dict[str, str]:
+def about_the_model(model: MaturityModel) -> dict[str, str]:
     """Say how far off the model is, beside a guess, and whom it knows."""
     skill, scale, ages = model.skill_, model.age_scale_, model.held_out_["age"]
     error = (
@@ -91,7 +92,7 @@ def about_the_model(model: Any) -> dict[str, str]:
     return {"The model's error": error, "Compared with": known}
 
 
-def no_skill(model: Any) -> list[str]:
+def no_skill(model: MaturityModel) -> list[str]:
     """Return the caution about a model that has learnt nothing of age."""
     text = (
         "This model does no better than guessing the median age. Its estimates say nothing about "
@@ -108,7 +109,7 @@ def covariates_in_words(covariates: dict[str, Any]) -> str:
     )
 
 
-def _finding(model: Any, case: pd.Series) -> Finding:
+def _finding(model: MaturityModel, case: pd.Series) -> Finding:
     if np.isnan(case["stated_age"]):
         return Finding("No verdict without a stated age", case["sentence"])
     headline, tone = _HEADLINES[case["verdict"]]
@@ -123,7 +124,7 @@ def _remarks(case: pd.Series) -> list[str]:
     return [f"Note: {'; '.join(others)}."] * bool(others)
 
 
-def _key_figures(model: Any, case: pd.Series) -> KeyFigures:
+def _key_figures(model: MaturityModel, case: pd.Series) -> KeyFigures:
     scale = model.age_scale_
 
     def figure(*ages: float) -> tuple[str, str]:
@@ -145,7 +146,7 @@ def _key_figures(model: Any, case: pd.Series) -> KeyFigures:
     return KeyFigures(values)
 
 
-def _detectable(model: Any, case: pd.Series) -> str:
+def _detectable(model: MaturityModel, case: pd.Series) -> str:
     if np.isnan(case["stated_age"]):
         return ""
     sizes = {"delay": case["detectable_delay"], "advance": case["detectable_advance"]}
@@ -161,7 +162,7 @@ def _detectable(model: Any, case: pd.Series) -> str:
     return f"{text} Smaller gaps are often missed." + f" No {blind} could be shown." * bool(blind)
 
 
-def _beyond_tolerance(model: Any, case: pd.Series, tolerance: float | None) -> str:
+def _beyond_tolerance(model: MaturityModel, case: pd.Series, tolerance: float | None) -> str:
     if tolerance is None or np.isnan(case["stated_age"]):
         return ""
     younger, older = chances(case[["p_delayed", "p_advanced"]])
@@ -179,7 +180,7 @@ def _visits(assessment: pd.DataFrame, position: int) -> pd.DataFrame | None:
     return visits.dropna(subset="stated_age") if len(visits) > 1 else None
 
 
-def _change(model: Any, case: pd.Series, visits: pd.DataFrame | None) -> str:
+def _change(model: MaturityModel, case: pd.Series, visits: pd.DataFrame | None) -> str:
     if visits is None or not case["change_verdict"]:
         return ""
     before = visits[visits["stated_age"] < case["stated_age"]].sort_values("stated_age").iloc[-1]

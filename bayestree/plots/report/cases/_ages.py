@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayestree.estimators import MaturityModel
 from bayestree.plots._style import literal, shorten
 from bayestree.plots.cases import _growth
 from bayestree.plots.report._html import Block, Finding, Image, Section, Table, Terms
@@ -29,14 +30,16 @@ _CHART = (
 )
 
 
-def model_summary(model: Any, finding: str, cautions: Sequence[str], preface: str) -> Section:
+def model_summary(
+    model: MaturityModel, finding: str, cautions: Sequence[str], preface: str
+) -> Section:
     """Return the first page of a report without cases."""
     details: list[Block] = [_chart(model, None), Terms(about_the_model(model))]
     return sheet("Summary", [finding], [*no_skill(model), *cautions], details, preface=preface)
 
 
 def batch_summary(
-    model: Any,
+    model: MaturityModel,
     rows: ReportCases,
     assessment: pd.DataFrame,
     tolerance: float | None,
@@ -57,7 +60,7 @@ def batch_summary(
     return sheet("Summary", [finding], cautions, details, parts=parts, preface=preface)
 
 
-def _tally(model: Any, assessment: pd.DataFrame, tolerance: float | None) -> Finding:
+def _tally(model: MaturityModel, assessment: pd.DataFrame, tolerance: float | None) -> Finding:
     scale, n_rows = model.age_scale_, len(assessment)
     if assessment["stated_age"].isna().all():
         span = scale.span(*assessment["estimate"].agg(["min", "max"]))
@@ -81,7 +84,7 @@ def _tally(model: Any, assessment: pd.DataFrame, tolerance: float | None) -> Fin
     return Finding(headline, text, "alert" if n_flagged else "calm")
 
 
-def _detectable(model: Any, assessment: pd.DataFrame) -> str:
+def _detectable(model: MaturityModel, assessment: pd.DataFrame) -> str:
     delays = assessment.dropna(subset="stated_age")["detectable_delay"]
     if delays.isna().all():
         return "No delay of any size could have shown in these cases." * bool(len(delays))
@@ -101,7 +104,9 @@ def _changes(assessment: pd.DataFrame) -> str:
     return f"Lines join a subject's visits. Changes from one visit to the next: {tally}."
 
 
-def _chart(model: Any, assessment: pd.DataFrame | None, has_covariates: bool = False) -> Image:
+def _chart(
+    model: MaturityModel, assessment: pd.DataFrame | None, has_covariates: bool = False
+) -> Image:
     figure, (ax,) = panels((8.6, 5.2))
     _growth.plot_growth_chart(model, assessment, ax)
     caption = _CHART
@@ -113,7 +118,7 @@ def _chart(model: Any, assessment: pd.DataFrame | None, has_covariates: bool = F
     return Image(figure, "Growth chart", caption)
 
 
-def _own_charts(model: Any, rows: ReportCases, assessment: pd.DataFrame) -> list[Section]:
+def _own_charts(model: MaturityModel, rows: ReportCases, assessment: pd.DataFrame) -> list[Section]:
     """Draw a chart for each of the commonest sets of covariates."""
     if rows.covariates is None or assessment["stated_age"].isna().all():
         return []
@@ -152,7 +157,7 @@ def examples(assessment: pd.DataFrame) -> np.ndarray:
 
 
 def case_list(
-    model: Any, rows: ReportCases, assessment: pd.DataFrame, tolerance: float | None
+    model: MaturityModel, rows: ReportCases, assessment: pd.DataFrame, tolerance: float | None
 ) -> Section:
     """Return the section that lists every case."""
     scale, stated = model.age_scale_, assessment["stated_age"].notna().any()
@@ -193,7 +198,7 @@ def case_list(
     return Section("Cases", explanation, blocks)
 
 
-def _glossary(model: Any, tolerance: float | None) -> Terms:
+def _glossary(model: MaturityModel, tolerance: float | None) -> Terms:
     beyond = within = ""
     if tolerance is not None:
         gap = model.age_scale_.gap(tolerance)

@@ -1,14 +1,14 @@
 """The report's sections on a classifier's cases."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayestree.assessment import shift_flags
 from bayestree.eeg import bookkeeping
-from bayestree.estimators import case_doubts, signal_doubts
-from bayestree.plots._models import class_names, posterior_of
+from bayestree.estimators import TreeModel, signal_flags
+from bayestree.plots._models import state_of, words_of
 from bayestree.plots.cases import _case
 from bayestree.plots.report._html import Block, Finding, Image, Section, Table, Terms
 from bayestree.plots.report._sheets import panels, sheet
@@ -23,17 +23,20 @@ _MOST_TALLIED = 6
 class Predictions:
     """A classifier's results for the cases of a report."""
 
-    def __init__(self, model: Any, rows: ReportCases) -> None:
+    def __init__(self, model: TreeModel, rows: ReportCases) -> None:
         self._model, self._rows = model, rows
         self._probabilities = model.predict_proba(rows.X)
-        self._names = np.array(class_names(model), object)
+        self._names = np.array(words_of(model).names(), object)
         self._best, sureness = self._probabilities.argmax(axis=1), self._probabilities.max(axis=1)
         self._recorded = np.nan_to_num(rows.truth).astype(int)
         self._wrong = rows.known & (self._best != rows.truth)
         self._order = np.lexsort((np.where(self._wrong, -sureness, sureness), ~self._wrong))
-        posterior = posterior_of(model)
-        doubts = case_doubts(posterior, model._columns(rows.X)), signal_doubts(posterior, rows.X)
-        self._notes = ["; ".join(filter(None, own)) for own in zip(*doubts, strict=True)]
+        state = state_of(model)
+        flags = (
+            shift_flags(state.model, model._columns(rows.X)),
+            signal_flags(state.recordings, rows.X),
+        )
+        self._notes = ["; ".join(filter(None, own)) for own in zip(*flags, strict=True)]
 
     def examples(self) -> list[int]:
         """Pick the cases that most need a look, and the surest one."""

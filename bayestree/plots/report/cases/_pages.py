@@ -1,13 +1,13 @@
 """The sections on a report's cases, which come before those on the model."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import singledispatch
 
 import numpy as np
 import pandas as pd
 
 from bayestree.eeg import bookkeeping
-from bayestree.plots._models import is_maturity
+from bayestree.estimators import MaturityModel, TreeModel
 from bayestree.plots.cases import _case
 from bayestree.plots.report._html import Block, Image, Notice, Section
 from bayestree.plots.report._sheets import panels
@@ -17,13 +17,14 @@ from bayestree.plots.report.cases._classes import Predictions
 from bayestree.plots.report.cases._recording import Views
 from bayestree.plots.report.cases._rows import ReportCases
 
+_NO_CASES = "No cases were given, so this report describes the model alone."
 _SEE_SUMMARY = "Read the cautions in the summary: they may apply to this case."
 
 
 class NoCases:
     """The opening of a report on a model alone. Its subclasses have cases."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: TreeModel) -> None:
         self._model = model
 
     def recordings(self) -> list[str]:
@@ -34,20 +35,26 @@ class NoCases:
         self, cautions: Sequence[str], views: Views, performance: str, preface: str
     ) -> list[Section]:
         """Return the sections. `performance` is a sentence on a classifier's accuracy."""
-        finding = "No cases were given, so this report describes the model alone."
-        if is_maturity(self._model):
-            return [_ages.model_summary(self._model, finding, cautions, preface)]
-        return [_class_summary(self._model, [finding, performance], cautions)]
+        return [_class_summary(self._model, [_NO_CASES, performance], cautions)]
 
     def draws(self) -> list[Image]:
         """Return figures for the statistician."""
         return []
 
 
+class _NoAgeCases(NoCases):
+    _model: MaturityModel
+
+    def sections(
+        self, cautions: Sequence[str], views: Views, performance: str, preface: str
+    ) -> list[Section]:
+        return [_ages.model_summary(self._model, _NO_CASES, cautions, preface)]
+
+
 class _SomeCases(NoCases):
     _drawn: Sequence[int]
 
-    def __init__(self, model: Any, rows: ReportCases) -> None:
+    def __init__(self, model: TreeModel, rows: ReportCases) -> None:
         super().__init__(model)
         self._rows = rows
 
@@ -59,7 +66,7 @@ class _SomeCases(NoCases):
 class ClassifiedCases(_SomeCases):
     """A classifier's cases."""
 
-    def __init__(self, model: Any, rows: ReportCases) -> None:
+    def __init__(self, model: TreeModel, rows: ReportCases) -> None:
         super().__init__(model, rows)
         self._predictions = Predictions(model, rows)
         self._drawn = self._predictions.examples()
@@ -83,7 +90,9 @@ class ClassifiedCases(_SomeCases):
 class AssessedCases(_SomeCases):
     """A maturity model's cases."""
 
-    def __init__(self, model: Any, rows: ReportCases, tolerance: float | None) -> None:
+    _model: MaturityModel
+
+    def __init__(self, model: MaturityModel, rows: ReportCases, tolerance: float | None) -> None:
         super().__init__(model, rows)
         self._tolerance = tolerance
         self._assessment = table = model.assess(
@@ -133,16 +142,18 @@ class AssessedCases(_SomeCases):
         return [Image(figure, f"Probabilities for {name}", caption)]
 
 
-def case_pages(model: Any, rows: ReportCases | None, tolerance: float | None) -> NoCases:
+@singledispatch
+def case_pages(model: TreeModel, rows: ReportCases | None, tolerance: float | None) -> NoCases:
     """Put the cases to the model, which may warn of them."""
-    if rows is None:
-        return NoCases(model)
-    if is_maturity(model):
-        return AssessedCases(model, rows, tolerance)
-    return ClassifiedCases(model, rows)
+    return NoCases(model) if rows is None else ClassifiedCases(model, rows)
 
 
-def _class_summary(model: Any, findings: list[Block], cautions: Sequence[str]) -> Section:
+@case_pages.register
+def _(model: MaturityModel, rows: ReportCases | None, tolerance: float | None) -> NoCases:
+    return _NoAgeCases(model) if rows is None else AssessedCases(model, rows, tolerance)
+
+
+def _class_summary(model: TreeModel, findings: list[Block], cautions: Sequence[str]) -> Section:
     target = model.metadata_.get("target")
     purpose = (
         f"From {model.n_features_in_:,} measurements of a case, the model predicts "

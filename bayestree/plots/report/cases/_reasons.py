@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayestree._errors import BayestreeError
-from bayestree.plots._models import feature_title, is_maturity
+from bayestree.estimators import TreeModel
+from bayestree.plots._models import feature_title, words_of
 from bayestree.plots._style import shorten
 from bayestree.plots.cases import _explanation
-from bayestree.plots.cases._explanation import move_in_figures, value_in_figures
+from bayestree.plots.cases._explanation import value_in_figures
 from bayestree.plots.report._html import Image, Section, Table
 from bayestree.plots.report._sheets import panels
 
@@ -19,7 +20,7 @@ _IN_BRIEF, _IN_FULL = 3, 5
 class Reasons:
     """Why one case got its result. `stated` is its age, or NaN."""
 
-    def __init__(self, model: Any, row: pd.DataFrame, stated: float) -> None:
+    def __init__(self, model: TreeModel, row: pd.DataFrame, stated: float) -> None:
         self._model, self._row = model, row
         self._age = stated if np.isfinite(stated) else None
         self._lacking = "No feature moved the result from that of a typical case."
@@ -35,7 +36,7 @@ class Reasons:
 
     def in_brief(self) -> str:
         """Return a line on each of the first few, or "" if there are none."""
-        ways = ("younger", "older") if is_maturity(self._model) else ("against", "in favour")
+        ways = words_of(self._model).directions
         lines = []
         for reason in self._found.iloc[:_IN_BRIEF].itertuples():
             name = shorten(feature_title(self._model, reason.feature), 48)
@@ -47,21 +48,17 @@ class Reasons:
 
     def section(self) -> Section:
         """Return the figure and the table."""
-        model, found = self._model, self._found
-        heading = "Why this estimate" if is_maturity(model) else "Why this prediction"
+        model, found, words = self._model, self._found, words_of(self._model)
+        heading = f"Why this {words.result}"
         if found.empty:
             return Section(heading, self._lacking)
         figure, axes = panels(_explanation.explanation_size(len(found)), _explanation.WIDTHS)
         _explanation.draw_explanation(axes[0], axes[1], model, self._row, found)
-        among, moved = "in training", "Effect (points)"
-        if is_maturity(model):
-            scale = model.age_scale_
-            among = f"at {scale.gap(found['result'].iloc[0] if self._age is None else self._age)}"
-            moved = "Effect" + f" ({scale.unit})" * bool(scale.unit)
+        age = found["result"].iloc[0] if self._age is None else self._age
         columns = {
-            moved: [move_in_figures(model, move) for move in found["contribution"]],
+            words.effect_heading(): list(map(words.effect, found["contribution"])),
             "This case": list(map(value_in_figures, found["value"], found["unit"])),
-            f"Usual {among}": list(map(_usual, found.itertuples())),
+            words.usual_heading(age): list(map(_usual, found.itertuples())),
             "Which is": [word or "–" for word in found["position"]],
         }
         names = pd.Index([feature_title(model, name) for name in found["feature"]], name="Feature")

@@ -1,13 +1,12 @@
 """The part of a case's pages on its recording."""
 
 from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayestree.eeg import RecordingView, quality_in_words, row_spectrum
-from bayestree.estimators import usual_spectrum
+from bayestree.estimators import TreeModel
+from bayestree.plots._models import state_of
 from bayestree.plots.recordings._signal import draw_rejected, draw_spectrum, draw_trace
 from bayestree.plots.report._html import Block, Image, Section
 from bayestree.plots.report._sheets import panels
@@ -21,7 +20,7 @@ def quality(row: pd.DataFrame) -> str:
     return " ".join(quality_in_words(row.iloc[0]))
 
 
-def recording(model: Any, row: pd.DataFrame, age: float, views: Views) -> list[Section]:
+def recording(model: TreeModel, row: pd.DataFrame, age: float, views: Views) -> list[Section]:
     """Return the part on a case's recording, with as much as the table and the file can show."""
     case = row.iloc[0]
     view = views.get(case.get("recording"))
@@ -50,8 +49,9 @@ def _trace(view: RecordingView) -> Image:
     return Image(figure, "A stretch of the EEG", caption)
 
 
-def _spectrum(model: Any, spectrum: pd.Series, age: float) -> Image:
-    usual = usual_spectrum(model, age) if np.isfinite(age) else None
+def _spectrum(model: TreeModel, spectrum: pd.Series, age: float) -> Image:
+    by_age = state_of(model).recordings.spectrum
+    usual = None if by_age is None else by_age.at(age)
     figure, (ax,) = panels((_WIDTH, 2.7))
     draw_spectrum(ax, spectrum, usual, "" if usual is None else model.age_scale_.gap(age))
     caption = "The power of the clean signal at each frequency"

@@ -1,5 +1,6 @@
 """The cases of a report: checked, named, and searched for the model's own training rows."""
 
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,10 @@ from bayestree._errors import BayestreeError
 from bayestree._wording import quoted
 from bayestree.bayes import covariate_frame
 from bayestree.eeg import bookkeeping
-from bayestree.estimators import stated_ages, training_notes
-from bayestree.explain import find_training_rows, uncured
-from bayestree.plots._models import is_maturity, posterior_of
+from bayestree.estimators import MaturityModel, TreeModel, stated_ages
+from bayestree.plots._models import state_of
 from bayestree.plots.report.cases._listing import counted
+from bayestree.posterior import Sample
 from bayestree.tables import aligned, as_table
 
 _OF_AGES = ("stated_age", "covariates", "groups")
@@ -23,6 +24,7 @@ class ReportCases(NamedTuple):
 
     X: pd.DataFrame
     names: np.ndarray
+    y: np.ndarray  # the true classes or ages as they were given
     truth: np.ndarray  # the age, or the position of the class; NaN if unknown
     stated: np.ndarray  # the stated age; NaN if unknown
     covariates: pd.DataFrame | None
@@ -46,11 +48,11 @@ class ReportCases(NamedTuple):
         return self.covariates.iloc[[position]].dropna(axis=1).to_dict("index").get(position)
 
 
-def read_rows(model: Any, X: Any, kept: Any = None, **given: Any) -> ReportCases | None:
+def read_rows(model: TreeModel, X: Any, kept: Any = None, **given: Any) -> ReportCases | None:
     """Check what `write_report` was `given` on the cases, and keep the rows at some positions."""
     given = {name: value for name, value in given.items() if value is not None}
     for name in given:
-        if name in _OF_AGES and not is_maturity(model):
+        if name in _OF_AGES and not isinstance(model, MaturityModel):
             advice = " For a classifier, give y." * (name == "stated_age")
             raise BayestreeError(f"{name} needs a MaturityModel.{advice}")
         if X is None:
@@ -60,10 +62,10 @@ def read_rows(model: Any, X: Any, kept: Any = None, **given: Any) -> ReportCases
     given = {name: aligned(value, X, name) for name, value in given.items()}
     frame = pd.DataFrame(as_table(X))
     n_rows, kept = len(frame), np.arange(len(frame)) if kept is None else kept
-    truth, cautions = _truth(model, given.get("y"), n_rows)
-    stated = truth if is_maturity(model) else np.full(n_rows, np.nan)
+    y = _one_a_row(given.get("y", np.full(n_rows, np.nan)), n_rows, "y")
+    truth, stated, cautions = _truth(model, y)
     if "stated_age" in given:
-        stated = stated_ages(given["stated_age"], n_rows, model.age_scale_)
+        stated = model._stated_ages(given["stated_age"], n_rows)
     ids = _a_table(given["ids"], n_rows, "ids").iloc[kept] if "ids" in given else None
     if ids is not None and len(kept) < n_rows and ids.shape[1] > 1:
         ids = ids.drop(columns="start_s", errors="ignore")  # A row stands for its whole recording.
@@ -77,31 +79,38 @@ def read_rows(model: Any, X: Any, kept: Any = None, **given: Any) -> ReportCases
     seen = _training_rows(model, model._columns(frame), truth)
     names, X = _names(frame, ids), frame.reset_index(drop=True)
     cautions = [*filter(None, [seen]), *cautions]
-    return ReportCases(X, names, truth, stated, covariates, subjects, seen, cautions)
+    return ReportCases(X, names, y[kept], truth, stated, covariates, subjects, seen, cautions)
 
 
-def _truth(model: Any, y: Any, n_rows: int) -> tuple[np.ndarray, list[str]]:
-    if y is None:
-        return np.full(n_rows, np.nan), []
-    values = _one_a_row(y, n_rows, "y")
-    if is_maturity(model):
-        return stated_ages(values, n_rows, model.age_scale_), []
-    return _positions(model, values)
+@singledispatch
+def _truth(model: TreeModel, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Return the true classes or ages, the ages that these state, and cautions. NaN is unknown."""
+    positions, cautions = _positions(model, y)
+    return positions, np.full(len(y), np.nan), cautions
 
 
-def _training_rows(model: Any, columns: np.ndarray, truth: np.ndarray) -> str:
+@_truth.register
+def _(model: MaturityModel, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    ages = stated_ages(y, len(y), model.age_scale_)
+    return ages, ages, []
+
+
+@singledispatch
+def _training_rows(model: TreeModel, columns: np.ndarray, truth: np.ndarray) -> str:
     """Return a warning about the training rows among the cases, or "" if none is found."""
-    posterior, n_rows = posterior_of(model), columns.shape[1]
-    if is_maturity(model):
-        n_seen = (training_notes(posterior.tree["ranges"].to_dataset(), columns) != "").sum()
-        share = f"{n_seen:,} of the {n_rows:,} cases" if n_rows > 1 else "this case"
-        return (
-            f"The model was fitted on {share}. Training rows look more consistent with their "
-            "stated ages than new cases do, and their estimates look more accurate."
-        ) * bool(n_seen)
-    finding = find_training_rows(uncured(posterior), columns, truth)
+    finding = state_of(model).model.overlap(Sample.of(columns, truth))
     effect = "Predictions for training rows look surer and more accurate than for new cases."
     return f"These cases {finding}. {effect}" if finding else ""
+
+
+@_training_rows.register
+def _(model: MaturityModel, columns: np.ndarray, truth: np.ndarray) -> str:
+    n_seen, n_rows = state_of(model).model.training.contains(columns).sum(), len(truth)
+    share = f"{n_seen:,} of the {n_rows:,} cases" if n_rows > 1 else "this case"
+    return (
+        f"The model was fitted on {share}. Training rows look more consistent with their "
+        "stated ages than new cases do, and their estimates look more accurate."
+    ) * bool(n_seen)
 
 
 def _one_a_row(values: Any, n_rows: int, name: str) -> np.ndarray:
@@ -111,7 +120,7 @@ def _one_a_row(values: Any, n_rows: int, name: str) -> np.ndarray:
     return array.ravel()
 
 
-def _positions(model: Any, labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def _positions(model: TreeModel, labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
     positions = pd.Index(model.classes_.astype(object)).get_indexer(pd.Index(labels, object))
     foreign = (positions < 0) & ~pd.isna(labels)
     cautions = []

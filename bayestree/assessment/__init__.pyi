@@ -1,0 +1,10 @@
+from ._assessment import TRAINING_ROW as TRAINING_ROW
+from ._assessment import Cases as Cases
+from ._assessment import assessment as assessment
+from ._chart import Chart as Chart
+from ._scale import AgeScale as AgeScale
+from ._scores import match_scores as match_scores
+from ._scores import spread_table as spread_table
+from ._shift import shift_flags as shift_flags
+from ._shift import warn_of_shift as warn_of_shift
+from ._skill import Skill as Skill

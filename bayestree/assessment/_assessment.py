@@ -1,0 +1,123 @@
+"""Putting together the table that `assess` returns."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayestree._errors import BayestreeError
+from bayestree.assessment._batch import OTHER_SITE, check_batch
+from bayestree.assessment._chart import Chart
+from bayestree.assessment._scale import AgeScale
+from bayestree.assessment._sentences import in_words
+from bayestree.assessment._shift import range_flags, shift_flags
+from bayestree.assessment._skill import Skill
+from bayestree.assessment._verdicts import FLAGS, Assessor
+from bayestree.assessment._visits import changes, judge_changes
+from bayestree.bayes import covariate_frame
+from bayestree.explain import uncertainty
+from bayestree.posterior import AgeModel
+
+TRAINING_ROW = "a training row"
+
+_COLUMNS = (
+    *("stated_age", "estimate", "lower", "upper", "gap", "corrected_gap", "centile"),
+    *("p_delayed", "p_advanced", "p_exceeds", "entropy", "noise", "disagreement", "skew"),
+    *("verdict", "outside_range", "note", "z", "detectable_delay", "detectable_advance"),
+    *("tolerance", "sentence"),
+)
+
+
+class Cases(NamedTuple):
+    """The cases of one call of `assess`."""
+
+    X: Any
+    columns: np.ndarray  # (feature, row)
+    stated: np.ndarray
+    covariates: Any
+    groups: Any
+
+    def take(self, rows: np.ndarray) -> "Cases":
+        """Return some of the rows of a table."""
+        n_rows, covariates = len(self.stated), self.covariates
+        if covariates is not None:
+            covariates = covariate_frame(covariates, n_rows).iloc[rows]
+        groups = None if self.groups is None else _subjects(self)[rows]
+        return Cases(
+            self.X.iloc[rows], self.columns[:, rows], self.stated[rows], covariates, groups
+        )
+
+
+def assessment(
+    model: AgeModel,
+    chart: Chart,
+    scale: AgeScale,
+    cases: Cases,
+    signal_flags: np.ndarray,
+    *,
+    tolerance: float | None,
+    coverage: float,
+    n_jobs: int | None,
+) -> pd.DataFrame:
+    """Return the columns that `MaturityModel.assess` describes.
+
+    A quality flag is a text for each case, "" for most: the cause and, in brackets, the remedy.
+    """
+    assessor = _assessor(model, chart, scale, tolerance, coverage)
+    (X, columns, stated, covariates, _), subjects = cases, _subjects(cases)
+    table = assessor.measure(*model.estimates(columns, n_jobs), stated, covariates)
+
+    shifted = range_flags(model, columns)
+    shifted = np.where(shifted == "", shift_flags(model, columns), shifted)
+    flags, seen = [shifted, signal_flags], model.training.contains(columns)
+    remarks = [*chart.covariates.notes(covariates, len(stated)), np.where(seen, TRAINING_ROW, "")]
+
+    outside = np.abs(stated - stated.clip(*assessor.age_range)) > 0
+    z = table["z"].where(~outside & assessor.skill.beats_guessing).to_numpy()
+    if check_batch(assessor, z, subjects):
+        remarks.insert(0, np.where(table["finding"].isin(FLAGS), OTHER_SITE, ""))
+    spread = uncertainty(model, columns, model.target.labels(stated))
+    spread.loc[np.isnan(stated), "skew"] = np.nan
+    table = pd.concat([table, spread, in_words(assessor, table, flags, remarks)], axis=1)
+    table = table.assign(outside_range=outside | (shifted != ""))[list(_COLUMNS)]
+
+    if cases.groups is not None:
+        sure = np.all([flag == "" for flag in flags], axis=0)
+        steps = changes(subjects, stated, np.where(sure, z, np.nan))
+        judged = judge_changes(steps, _training_changes(chart), assessor.rare)
+        table = pd.concat([table.assign(subject=subjects), judged], axis=1)
+    names = {"age_unit": assessor.scale.unit, "age_kind": assessor.scale.kind}
+    table = table.assign(**{column: name for column, name in names.items() if name})
+    return table.set_axis(X.index) if isinstance(X, pd.DataFrame) else table
+
+
+def _assessor(
+    model: AgeModel, chart: Chart, scale: AgeScale, tolerance: float | None, coverage: float
+) -> Assessor:
+    ages, gap = np.unique(model.held_out.age), chart.default_gap if tolerance is None else tolerance
+    margin = np.diff(ages).min() / 2  # for the rounding of the training ages
+    span, skill = (ages[0] - margin, ages[-1] + margin), Skill.of(model.held_out)
+    return Assessor(model.conformal, chart.growth, skill, scale, span, tolerance, coverage, gap)
+
+
+def _subjects(cases: Cases) -> np.ndarray:
+    """Return the groups or, without them, the best guess at which rows belong together."""
+    n_rows = len(cases.stated)
+    if cases.groups is None:
+        named = isinstance(cases.X, pd.DataFrame) and "recording" in cases.X
+        return cases.X["recording"].to_numpy() if named else np.arange(n_rows)
+    groups = np.asarray(cases.groups, object)
+    if groups.shape not in ((n_rows,), (n_rows, 1)):
+        raise BayestreeError(f"groups has shape {groups.shape}, but X has {n_rows} rows.")
+    return pd.Series(groups.ravel()).infer_objects().to_numpy()
+
+
+def _training_changes(chart: Chart) -> np.ndarray:
+    """Return the change in z of each pair of successive visits in training."""
+    visits = pd.DataFrame({"subject": chart.held_out.subject, "age": chart.held_out.age})
+    repeated = (visits.groupby("subject")["age"].transform("nunique") > 1).to_numpy()
+    if not repeated.any():
+        return np.empty(0)
+    visits, z = visits[repeated], chart.training_scores(repeated)
+    steps = changes(visits["subject"].to_numpy(), visits["age"].to_numpy(), z)
+    return steps[~visits.duplicated().to_numpy()]

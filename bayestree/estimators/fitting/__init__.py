@@ -1,1 +1,0 @@
-"""The way from a user's table to a posterior."""

@@ -1,0 +1,6 @@
+"""Gaussian process regression on inducing points. Internal: it is a model's trend."""
+
+from bayestree._door import open_door
+
+__all__: list[str] = []
+__getattr__, __dir__ = open_door(__name__, __file__, __all__)

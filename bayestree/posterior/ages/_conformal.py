@@ -1,0 +1,91 @@
+"""A model's errors on held-out training rows, and what they say of a new case's age."""
+
+import math
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+
+from bayestree._errors import warn
+from bayestree.storage import Array, Stored, require
+
+# Errors grow a little faster than the spread that the model expects.
+_EXPONENT = 1.1
+_LEAST_SHARE = 1e-9
+
+
+class HeldOutAges(NamedTuple):
+    """The distinct training rows, each estimated by a model that had not seen its subject."""
+
+    age: Annotated[np.ndarray, Array("case")]
+    estimate: Annotated[np.ndarray, Array("case")]
+    spread_below: Annotated[np.ndarray, Array("case")]  # see `AgeBins.spreads`
+    spread_above: Annotated[np.ndarray, Array("case")]
+    weight: Annotated[np.ndarray, Array("case")]
+    subject: Annotated[np.ndarray, Array("case", dtype=np.int64)]
+    covariates: Annotated[np.ndarray, Array("case", "covariate", also=(np.nan,))]  # their codes
+
+    @classmethod
+    def read(cls, stored: Stored) -> Self:
+        """Return the group "held_out", checked."""
+        found = stored.read(cls, "held_out")
+        require(len(found.age) > 1 and np.ptp(found.age), "it has no range of ages")
+        for name in ("spread_below", "spread_above", "weight"):
+            require((getattr(found, name) > 0).all(), f"held_out/{name} is not positive")
+        return found
+
+
+class ConformalDistribution:
+    """The cross-conformal predictive distribution of a new case's age round its estimate.
+
+    It is that of the held-out errors, each divided by a scale that grows with the spread of its
+    case's probabilities on that side. `spreads` are those of `AgeBins.spreads`.
+    """
+
+    def __init__(self, held_out: HeldOutAges) -> None:
+        ages, estimates, *sides, weights, subjects, _ = held_out
+        spreads = np.array(sides)
+        self._n_subjects = n = len(np.unique(subjects))
+        scores = _scores(ages - estimates, spreads)
+        order = np.argsort(scores, kind="stable")
+        # With equal weights, a new score falls below the i-th of n with probability i / (n + 1).
+        middles = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
+        scores, levels = scores[order], (n * middles + 0.5) / (n + 1)
+        # Past the largest error seen, the tails fall off exponentially.
+        steps = np.linspace(0.25, 20, 80)
+        reach = steps * max(np.abs(scores).mean(), (spreads ** (1 - _EXPONENT)).mean() / 100)
+        self._scores = np.concatenate([scores[0] - reach[::-1], scores, scores[-1] + reach])
+        self._levels = np.concatenate(
+            [levels[0] * np.exp(-steps[::-1]), levels, 1 - (1 - levels[-1]) * np.exp(-steps)]
+        )
+        # A new case can be a little outside the training ages: the fewer they are, the further.
+        margin = 3 * np.ptp(ages) / n
+        lowest = ages.min() - margin
+        self._limits = max(lowest, 0) if ages.min() >= 0 else lowest, ages.max() + margin
+
+    def interval(self, estimates: np.ndarray, spreads: np.ndarray, coverage: float) -> np.ndarray:
+        """Return the central interval (row, 2), which always holds the estimate."""
+        needed = math.ceil(2 / (1 - coverage) - 1 - 1e-6)
+        if self._n_subjects < needed:
+            warn(
+                f"Calibrating a {100 * coverage:g}% interval takes at least {needed:,} subjects, "
+                f"and the model was fitted on {self._n_subjects:,}. The limits are extrapolated."
+            )
+        low, high = np.interp([(1 - coverage) / 2, (1 + coverage) / 2], self._levels, self._scores)
+        reach = spreads.T**_EXPONENT * [min(low, 0), max(high, 0)]
+        return (estimates[:, None] + reach).clip(*self._limits)
+
+    def shares(self, estimates: np.ndarray, spreads: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """Return the probability (row, group) of each age group. The outer ones are open."""
+        below = self.below(estimates[:, None], spreads[..., None], edges[None, 1:-1])
+        # No group is impossible, or one odd case would have an infinite log loss.
+        shares = np.diff(below, axis=1, prepend=0, append=1).clip(min=_LEAST_SHARE)
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def below(self, estimates: np.ndarray, spreads: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        """Return the probability that each case's age is below the one in `ages`."""
+        shares = np.interp(_scores(ages - estimates, spreads), self._scores, self._levels)
+        return np.select([ages <= self._limits[0], ages >= self._limits[1]], [0, 1], shares)
+
+
+def _scores(errors: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    return errors / np.where(errors < 0, *spreads) ** _EXPONENT

@@ -1,0 +1,1 @@
+"""Sampled trees: how they are held, drawn and calibrated."""

@@ -1,0 +1,272 @@
+"""Sampling and calibrating trees, for classes and for groups of ages alike."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayestree._errors import BayestreeError, warn
+from bayestree._folds import evenly
+from bayestree._limits import MAX_MODEL_BYTES
+from bayestree.posterior._hyperparameters import Hyperparameters
+from bayestree.posterior.trees._calibration import Calibration, fit_calibration
+from bayestree.posterior.trees._chains import Chain, run_chains
+from bayestree.posterior.trees._ensemble import MoveCounts, Trace, TreeEnsemble
+from bayestree.posterior.trees._rows import TreeRows, learnable
+from bayestree.posterior.trees._trees import Trees, tree_starts
+from bayestree.sampler import (
+    N_FOLDS,
+    Nodes,
+    Plan,
+    Rows,
+    Schedule,
+    bin_columns,
+    build_model,
+    build_proposal,
+    concatenate_nodes,
+    draw_folds,
+    standardise,
+)
+
+_DEFAULT_MOVES = {
+    "birth": 0.25,
+    "death": 0.25,
+    "change_split": 0.1,
+    "change_rule": 0.3,
+    "swap": 0.03,
+    "rotate": 0.07,
+}
+# Rearranging costs several ordinary steps, and pays where a chain is meant to mix.
+_TEMPERED_MOVES = {
+    "birth": 0.15,
+    "death": 0.15,
+    "change_split": 0.1,
+    "change_rule": 0.3,
+    "swap": 0.07,
+    "rotate": 0.23,
+}
+# A chain's steps by the table's rows. Longer chains predict better, but not on a tiny table, where
+# they all find the same few trees. From a few thousand rows, a step is costly enough to ration,
+# until growing the first tree outweighs it.
+_ROWS = (100, 600, 1000, 2200, 3000, 4000, 20_000)
+_STEPS = (1000, 6000, 15_000, 15_000, 6000, 6000, 30_000)
+_OBLIQUE_STEPS = (3000, 18_000, 18_000, 18_000, 9000, 9000, 45_000)
+_CALIBRATION_ROWS = 5000
+_FIRST = np.zeros(1, np.int64)
+
+
+class TreeFit(NamedTuple):
+    """An ensemble, and what its chains said of the rows before they saw them."""
+
+    ensemble: TreeEnsemble
+    held_out: np.ndarray | None  # (row, class), smoothed; None if no row was hidden
+
+
+def fit_trees(
+    training: TreeRows,
+    parameters: Hyperparameters,
+    seed: int,
+    *,
+    order: Sequence[int] | None = None,
+    split_labels: np.ndarray | None = None,
+) -> TreeFit:
+    """Sample trees, and calibrate them on the rows that each chain hides at first.
+
+    `order` lists the classes from first to last, if they do not stand so. With `split_labels`, the
+    splits tell those apart, and the leaves then count the rows' own labels.
+    """
+    rows = training.rows
+    plan = _plan(_tempered(rows, parameters.likelihood_power, split_labels), parameters, seed)
+    # A trend needs every row to have been hidden once, which may take more chains than are kept.
+    chains = run_chains(
+        plan, max(parameters.n_chains, N_FOLDS * parameters.trend), parameters.n_jobs
+    )
+    _count_each_row_once(plan, chains, rows, parameters.likelihood_power, split_labels is not None)
+    held_out = _predict_held_out(plan, chains, rows.n_classes, parameters.shrinkage)
+    calibration = _calibrate(
+        training, held_out if parameters.calibrate else None, len(chains), order
+    )
+    ensemble = _assemble(plan, chains[: parameters.n_chains], calibration, parameters)
+    return TreeFit(ensemble, None if held_out is None else calibration.smooth(held_out))
+
+
+def _tempered(rows: Rows, likelihood_power: float, labels: np.ndarray | None) -> Rows:
+    """Raise the likelihood to a power, by weighting the rows."""
+    if labels is not None:
+        rows = rows._replace(labels=labels.astype(np.uint8), n_classes=int(labels.max()) + 1)
+    return rows._replace(weights=likelihood_power * rows.weights)
+
+
+def _plan(rows: Rows, parameters: Hyperparameters, seed: int) -> Plan:
+    min_leaf = parameters.likelihood_power * parameters.min_samples_leaf
+    if len(rows.labels) > 2 * min_leaf > rows.weights.sum():
+        warn(
+            f"The weights sum to {rows.weights.sum():.3g}, too little for any split. A weight "
+            "counts as that many rows, so scale the weights to average about 1."
+        )
+    n_chains = max(parameters.n_chains, N_FOLDS * parameters.trend)
+    schedule, max_bins = _schedule(parameters, len(rows.labels)), int(parameters.max_bins)
+    n_trees = int(parameters.n_chains) * schedule.n_draws
+    if n_trees * (4 * len(rows.columns) + 8 * rows.n_classes + 46) > MAX_MODEL_BYTES:
+        raise BayestreeError(
+            f"n_chains × n_draws is {n_trees:,} trees, more than a model of "
+            f"{MAX_MODEL_BYTES / 1024**3:.0f} GiB can hold. Keep fewer draws, and raise thin."
+        )
+    model = build_model(
+        rows.weights,
+        rows.n_classes,
+        alpha=parameters.alpha,
+        min_samples_leaf=min_leaf,
+        max_splits=parameters.max_splits,
+        tree_prior=parameters.tree_prior,
+        depth_prior=parameters.depth_prior,
+    )
+    return Plan(
+        rows,
+        bin_columns(rows.columns, rows.categorical, rows.labels, rows.weights, max_bins),
+        model,
+        build_proposal(_moves(parameters), parameters.proposal_scale),
+        schedule,
+        max_bins,
+        standardise(rows) if parameters.oblique else None,
+        None if parameters.is_exact else draw_folds(rows, n_chains, seed),
+        seed,
+    )
+
+
+def _moves(parameters: Hyperparameters) -> Mapping[str, float]:
+    default = _TEMPERED_MOVES if parameters.n_temperatures > 1 else _DEFAULT_MOVES
+    return parameters.move_probabilities or default
+
+
+def _schedule(parameters: Hyperparameters, n_rows: int) -> Schedule:
+    """Fill in the lengths that were left to None."""
+    n_steps = int(np.interp(n_rows, _ROWS, _OBLIQUE_STEPS if parameters.oblique else _STEPS))
+    # Trees grow with the table, and a chain's draws then differ less, so fewer are worth keeping.
+    n_draws, burn_share = min(max(60_000 // n_rows, 1), 10), 2
+    if parameters.n_temperatures > 1:
+        # Tempering is for chains that should mix, so the fewer they are, the longer they run.
+        n_steps = max(n_steps, 16_000_000 // int(parameters.n_chains))
+        n_draws, burn_share = n_draws * max(1, 100 // int(parameters.n_chains)), 5
+    n_draws = n_draws if parameters.n_draws is None else int(parameters.n_draws)
+    n_burn = n_steps // burn_share
+    return Schedule(
+        n_burn if parameters.n_burn is None else int(parameters.n_burn),
+        n_draws,
+        max(10, (n_steps - n_burn) // n_draws) if parameters.thin is None else int(parameters.thin),
+        int(parameters.n_temperatures),
+        parameters.start,
+    )
+
+
+def _count_each_row_once(
+    plan: Plan, chains: list[Chain], rows: Rows, likelihood_power: float, relabelled: bool
+) -> None:
+    """Undo `_tempered` in the counts of every node. The chains are replaced one by one."""
+
+    def counted(nodes: Nodes, n_splits: np.ndarray, chain: Chain, weights: np.ndarray) -> Nodes:
+        if not relabelled:
+            return nodes._replace(counts=nodes.counts / likelihood_power)
+        return _recounted(_trees(plan, nodes, n_splits, chain.directions[None]), rows, weights)
+
+    for number, chain in enumerate(chains):
+        draws, seen = chain.draws, rows.weights * ~plan.held_out(number)
+        nodes, probe = (
+            counted(draws.nodes, draws.statistics[:, 0], chain, rows.weights),
+            draws.probe,
+        )
+        if probe is not None:
+            probe = counted(probe, np.array([len(probe.right) // 2]), chain, seen)
+        chains[number] = chain._replace(draws=draws._replace(nodes=nodes, probe=probe))
+
+
+def _recounted(trees: Trees, rows: Rows, weights: np.ndarray) -> Nodes:
+    n_nodes, every = len(trees.nodes.right), np.arange(len(trees.starts) - 1)
+    cells = (trees.leaves(rows.columns, every) * rows.n_classes + rows.labels).ravel()
+    counts = np.bincount(cells, np.tile(weights, len(every)), n_nodes * rows.n_classes)
+    counts = counts.reshape(n_nodes, -1)
+    # In depth-first order, a split's rows are those of the leaves from it to its rightmost one.
+    last = np.arange(n_nodes) + trees.nodes.right
+    while trees.nodes.right[last].any():
+        last = last[last]
+    totals, splits = counts.cumsum(axis=0), trees.nodes.right > 0
+    counts[splits] = totals[last[splits]] - totals[splits]
+    return trees.nodes._replace(counts=counts)
+
+
+def _predict_held_out(
+    plan: Plan, chains: list[Chain], n_classes: int, shrinkage: float
+) -> np.ndarray | None:
+    """Return each row's mean probabilities (row, class) over the chains that hid it."""
+    if plan.folds is None:
+        return None
+    sums = np.zeros((len(plan.rows.labels), n_classes))
+    for number, (draws, directions) in enumerate(chains):
+        if draws.probe is not None:
+            n_splits = np.array([len(draws.probe.right) // 2])
+            tree = _trees(plan, draws.probe, n_splits, directions[None])
+            values, unseen = tree.probabilities(plan.model.alpha, shrinkage), plan.held_out(number)
+            sums[unseen] += tree.total(values, plan.rows.columns[:, unseen], _FIRST, _FIRST)[0]
+    return sums / sums.sum(axis=1, keepdims=True)
+
+
+def _calibrate(
+    training: TreeRows, held_out: np.ndarray | None, n_chains: int, order: Sequence[int] | None
+) -> Calibration:
+    rows, _, class_weights = training
+    found, chosen = Calibration(), learnable(rows)
+    if held_out is not None and len(chosen):
+        chosen = chosen[evenly(len(chosen), _CALIBRATION_ROWS)]
+        probabilities, labels = held_out[chosen], rows.labels[chosen]
+        if order is not None:
+            probabilities, labels = probabilities[:, order], np.argsort(order)[labels]
+        found = fit_calibration(probabilities, labels, rows.weights[chosen], n_chains / N_FOLDS)
+    weights = None if class_weights is None else class_weights.tolist()
+    return found._replace(order=order, class_weights=weights)
+
+
+def _assemble(
+    plan: Plan, chains: list[Chain], calibration: Calibration, parameters: Hyperparameters
+) -> TreeEnsemble:
+    draws = [chain.draws for chain in chains]
+    trace, tally = _trace([d.statistics for d in draws]), np.stack([d.tally for d in draws])
+    nodes, directions = concatenate_nodes([d.nodes for d in draws]), [c.directions for c in chains]
+    return TreeEnsemble(
+        _trees(plan, nodes, trace.n_splits, np.stack(directions)),
+        np.arange(trace.n_splits.size),
+        calibration,
+        _settings(parameters, plan),
+        trace,
+        _trace([d.burn_statistics for d in draws]),
+        draws[0].burn_steps,
+        MoveCounts(tally[..., 0], tally[..., 1], np.stack([d.betas for d in draws])),
+    )
+
+
+def _trace(by_chain: list[np.ndarray]) -> Trace:
+    n_splits, log_likelihood, log_posterior = np.moveaxis(np.stack(by_chain), -1, 0).copy()
+    return Trace(n_splits.astype(np.int32), log_likelihood, log_posterior)
+
+
+def _trees(plan: Plan, nodes: Nodes, n_splits: np.ndarray, directions: np.ndarray) -> Trees:
+    scale = np.zeros_like(plan.mean) if plan.standardised is None else plan.standardised.scale
+    return Trees(nodes, tree_starts(n_splits), directions, plan.mean, scale, plan.rows.categorical)
+
+
+def _settings(parameters: Hyperparameters, plan: Plan) -> dict[str, Any]:
+    """Return what the chains ran with, the automatic choices filled in."""
+    return {
+        "n_chains": int(parameters.n_chains),
+        **vars(plan.schedule),
+        "tree_prior": parameters.tree_prior,
+        "depth_prior": [float(value) for value in parameters.depth_prior],
+        "alpha": plan.model.alpha,
+        "shrinkage": float(parameters.shrinkage),
+        "min_samples_leaf": float(parameters.min_samples_leaf),
+        "max_splits": plan.model.max_splits,
+        "max_bins": plan.max_bins,
+        "move_probabilities": {move: float(share) for move, share in _moves(parameters).items()},
+        "proposal_scale": plan.proposal.scale,
+        "seed": plan.seed,
+        "likelihood_power": float(parameters.likelihood_power),
+    }

@@ -1,1 +1,0 @@
-"""The fitted trend: a smooth function of the features, and its pooling with the trees."""
