@@ -45,8 +45,9 @@ class BayesianTreeClassifier(ClassifierMixin, TreeModel):
     oblique : bool, default False
         Also split on weighted sums of numeric features, learned afresh for each chain.
     calibrate : bool, default True
-        Sharpen or soften the pooled probabilities, and share them between neighbouring classes,
-        as far as held-out training rows show that to help. It needs four chains.
+        Smooth the trees' probabilities over neighbouring classes and, without a trend, sharpen or
+        soften them (temperature scaling), as far as held-out training rows show that to help. It
+        needs four chains. A model of ages that has a trend does neither.
     n_temperatures : int, default 1
         Above 1, each chain exchanges trees with hotter copies of itself, and runs far longer.
     class_weight : dict or "balanced", optional

@@ -168,7 +168,7 @@ def _notes(
     if (power != 1 or smoothing) and model.trend is None:
         shared = f", and a share of {smoothing:g} goes to neighbouring classes" * (smoothing > 0)
         notes.append(
-            f"Calibration was fitted to the data, so it is outside the exact posterior: pooled "
+            "Calibration was fitted to the data, so it is outside the exact posterior: pooled "
             f"probabilities are raised to the power {power:.2f}{shared}."
         )
     if cured:

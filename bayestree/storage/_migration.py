@@ -41,6 +41,8 @@ _CLASS_TREND = {"doubt": "covariance_factor", "source": "factor_row"}
 _AGE_TREND = {"ages": "age_quantiles", "label_scores": "class_scores", "noise": "noise_variance"}
 # The gap of `p_exceeds` in version 1, where `assess` had this default tolerance.
 _FIRST_TOLERANCE = 2
+# Both versions scaled the conformal scores by this power of the spread, and did not store it.
+_SPREAD_EXPONENT = 1.1
 
 
 def migrate(old: Stored) -> Stored:
@@ -173,7 +175,7 @@ def _ages(old: Stored) -> Stored:
         codes = old.groups["covariates"]["code"].values
     ages = old.settings["ages"] | old.settings.get("age_scale", {"unit": None, "kind": None})
     held_out = held_out.assign(covariates=(("case", "covariate"), codes))
-    return Stored({"ages": ages}, {"held_out": held_out})
+    return Stored({"ages": ages | {"spread_exponent": _SPREAD_EXPONENT}}, {"held_out": held_out})
 
 
 def _trend(old: Stored) -> Stored:

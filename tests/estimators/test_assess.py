@@ -147,12 +147,12 @@ def test_loaded_cured_and_pickled_models_have_every_method(model, saved, monkeyp
         assert copy.get_params() == model.get_params()
         assert str(copy.rules()) == str(model.rules())
     with warnings.catch_warnings(action="ignore"):
-        cured = loaded.cure(*rows)
+        cured = loaded.cure(*rows, threshold=0.02)  # which leaves trees of several chains
     cured.save(tmp_path / "cured.nc")
     again = load(tmp_path / "cured.nc")
     pd.testing.assert_frame_equal(again.assess(*rows), cured.assess(*rows))
     assert again.curing_summary_ == cured.curing_summary_
-    assert again.diagnostics().monte_carlo_error > 0
+    assert again.diagnostics().monte_carlo_error == cured.diagnostics().monte_carlo_error > 0
 
 
 def test_a_fit_and_a_loaded_models_verdicts_need_no_pymc(saved):

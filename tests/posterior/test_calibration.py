@@ -53,7 +53,9 @@ def test_corrected_probabilities_are_still_probabilities(power, smoothing, seed)
 def test_calibration_learns_from_rows_that_the_trees_had_not_seen():
     # Trees fit random labels well, so their own rows would ask for a power far above 1.
     rng = np.random.default_rng(0)
-    model = quick(n_chains=24).fit(rng.normal(size=(400, 6)), rng.integers(2, size=400))
+    model = quick(n_chains=24, trend=False).fit(
+        rng.normal(size=(400, 6)), rng.integers(2, size=400)
+    )
     assert model._state.model.ensemble.calibration.inverse_temperature < 1
 
 
@@ -62,7 +64,7 @@ def test_a_subjects_rows_are_held_out_together():
     subjects = np.repeat(np.arange(60), 6)
     X = rng.normal(size=(60, 5))[subjects] + rng.normal(scale=0.02, size=(360, 5))
     y = rng.integers(2, size=60)[subjects]
-    leaky, honest = (quick(n_chains=24).fit(X, y, groups=g) for g in (None, subjects))
+    leaky, honest = (quick(n_chains=24, trend=False).fit(X, y, groups=g) for g in (None, subjects))
     assert (
         honest._state.model.ensemble.calibration.inverse_temperature
         < 1

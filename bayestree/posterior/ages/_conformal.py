@@ -8,8 +8,6 @@ import numpy as np
 from bayestree._errors import warn
 from bayestree.storage import Array, Stored, require
 
-# Errors grow a little faster than the spread that the model expects.
-_EXPONENT = 1.1
 _LEAST_SHARE = 1e-9
 
 
@@ -37,22 +35,22 @@ class HeldOutAges(NamedTuple):
 class ConformalDistribution:
     """The cross-conformal predictive distribution of a new case's age round its estimate.
 
-    It is that of the held-out errors, each divided by a scale that grows with the spread of its
-    case's probabilities on that side. `spreads` are those of `AgeBins.spreads`.
+    It is that of the held-out errors, each divided by the spread of its case's probabilities on
+    that side, raised to `exponent`. `spreads` are those of `AgeBins.spreads`.
     """
 
-    def __init__(self, held_out: HeldOutAges) -> None:
+    def __init__(self, held_out: HeldOutAges, exponent: float) -> None:
         ages, estimates, *sides, weights, subjects, _ = held_out
-        spreads = np.array(sides)
+        spreads, self._exponent = np.array(sides), exponent
         self._n_subjects = n = len(np.unique(subjects))
-        scores = _scores(ages - estimates, spreads)
+        scores = self._score(ages - estimates, spreads)
         order = np.argsort(scores, kind="stable")
         # With equal weights, a new score falls below the i-th of n with probability i / (n + 1).
         middles = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
         scores, levels = scores[order], (n * middles + 0.5) / (n + 1)
         # Past the largest error seen, the tails fall off exponentially.
         steps = np.linspace(0.25, 20, 80)
-        reach = steps * max(np.abs(scores).mean(), (spreads ** (1 - _EXPONENT)).mean() / 100)
+        reach = steps * max(np.abs(scores).mean(), (spreads ** (1 - exponent)).mean() / 100)
         self._scores = np.concatenate([scores[0] - reach[::-1], scores, scores[-1] + reach])
         self._levels = np.concatenate(
             [levels[0] * np.exp(-steps[::-1]), levels, 1 - (1 - levels[-1]) * np.exp(-steps)]
@@ -71,7 +69,7 @@ class ConformalDistribution:
                 f"and the model was fitted on {self._n_subjects:,}. The limits are extrapolated."
             )
         low, high = np.interp([(1 - coverage) / 2, (1 + coverage) / 2], self._levels, self._scores)
-        reach = spreads.T**_EXPONENT * [min(low, 0), max(high, 0)]
+        reach = spreads.T**self._exponent * [min(low, 0), max(high, 0)]
         return (estimates[:, None] + reach).clip(*self._limits)
 
     def shares(self, estimates: np.ndarray, spreads: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -83,9 +81,8 @@ class ConformalDistribution:
 
     def below(self, estimates: np.ndarray, spreads: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """Return the probability that each case's age is below the one in `ages`."""
-        shares = np.interp(_scores(ages - estimates, spreads), self._scores, self._levels)
+        shares = np.interp(self._score(ages - estimates, spreads), self._scores, self._levels)
         return np.select([ages <= self._limits[0], ages >= self._limits[1]], [0, 1], shares)
 
-
-def _scores(errors: np.ndarray, spreads: np.ndarray) -> np.ndarray:
-    return errors / np.where(errors < 0, *spreads) ** _EXPONENT
+    def _score(self, errors: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+        return errors / np.where(errors < 0, *spreads) ** self._exponent

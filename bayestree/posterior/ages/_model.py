@@ -39,11 +39,12 @@ class AgeModel(AveragedTrees):
     target: AgeBins
     trend: AgeTrend | None
     held_out: HeldOutAges
+    spread_exponent: float = 1.0  # of `conformal`; another only from format versions 1 and 2
 
     @cached_property
     def conformal(self) -> ConformalDistribution:
         """The distribution of a case's age round its estimate."""
-        return ConformalDistribution(self.held_out)
+        return ConformalDistribution(self.held_out, self.spread_exponent)
 
     @property
     def source(self) -> SourceModel | None:
@@ -93,12 +94,11 @@ class AgeModel(AveragedTrees):
         sample = sample.without(left_out)
         training = TrainingSummary.of(sample, schema, left_out, by_age=True)
         sample = _by_subject(sample.distinct()[0])
-        possible = can_have_trend(sample.columns, sample.target, sample.subjects)
-        settings = replace(parameters, trend=parameters.trend and possible)
+        settings = _settings(sample, parameters)
         bins = bins or _form_bins(sample, settings)._replace(unit=scale[0], kind=scale[1])
         class_weights = read_class_weights(parameters.class_weight, bins, sample)
         rows = _tree_rows(sample, schema, bins, class_weights, settings)
-        trees = fit_trees(rows, settings, seed, split_labels=_wide_groups(sample, settings))
+        trees = fit_trees(rows, settings, seed)
         if settings.trend and trees.held_out is not None:
             trend, estimates = fit_age_trend(rows, sample.target, trees.held_out, source, seed)
         else:
@@ -132,7 +132,8 @@ class AgeModel(AveragedTrees):
 
     def stored(self) -> Stored:
         edges, _, unit, kind = self.target
-        settings = {"ages": {"edges": edges.tolist(), "unit": unit, "kind": kind}}
+        about = {"edges": edges.tolist(), "unit": unit, "kind": kind}
+        settings = {"ages": about | {"spread_exponent": self.spread_exponent}}
         return super().stored() | Stored(settings, {"held_out": as_group(self.held_out)})
 
     @classmethod
@@ -152,8 +153,9 @@ class AgeModel(AveragedTrees):
             trend = read_age_trend(
                 stored, len(schema.names), len(classes), parts["ignored"], source
             )
-        held_out = HeldOutAges.read(stored)
-        return cls(parameters=parameters, target=bins, trend=trend, held_out=held_out, **parts)
+        require(1 <= about["spread_exponent"] <= 2, "the exponent of the spreads is out of range")
+        parts |= {"held_out": HeldOutAges.read(stored), "spread_exponent": about["spread_exponent"]}
+        return cls(parameters=parameters, target=bins, trend=trend, **parts)
 
 
 def _check_ages(sample: Sample) -> None:
@@ -174,16 +176,16 @@ def _by_subject(sample: Sample) -> Sample:
     return sample._replace(groups=sample.subjects)
 
 
+def _settings(sample: Sample, parameters: Hyperparameters) -> Hyperparameters:
+    """A trend's pool spreads each age group over its neighbours, so it needs no calibration."""
+    if parameters.trend and can_have_trend(sample.columns, sample.target, sample.subjects):
+        return replace(parameters, calibrate=False)
+    return replace(parameters, trend=False)
+
+
 def _form_bins(sample: Sample, parameters: Hyperparameters) -> AgeBins:
     n_subjects = None if parameters.trend else sample.n_subjects
     return form_bins(parameters.age_groups, sample.target, sample.weights, n_subjects)
-
-
-def _wide_groups(sample: Sample, parameters: Hyperparameters) -> np.ndarray | None:
-    """Beside a trend, the splits tell a few wide groups apart, and the leaves count narrow ones."""
-    if not parameters.trend or parameters.age_groups is not None:
-        return None
-    return form_bins(None, sample.target, sample.weights, sample.n_subjects).labels(sample.target)
 
 
 def _tree_rows(

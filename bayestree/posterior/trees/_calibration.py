@@ -11,7 +11,7 @@ from bayestree.storage import require
 class Calibration(NamedTuple):
     """What is done to the trees' mean probabilities. The defaults change nothing.
 
-    A model with a trend uses the smoothing alone: its pool does the rest.
+    A model with a trend applies the smoothing alone, and has the class weights in its pool.
     """
 
     inverse_temperature: float = 1.0

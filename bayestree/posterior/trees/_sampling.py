@@ -63,48 +63,32 @@ class TreeFit(NamedTuple):
 
 
 def fit_trees(
-    training: TreeRows,
-    parameters: Hyperparameters,
-    seed: int,
-    *,
-    order: Sequence[int] | None = None,
-    split_labels: np.ndarray | None = None,
+    training: TreeRows, parameters: Hyperparameters, seed: int, order: Sequence[int] | None = None
 ) -> TreeFit:
     """Sample trees, and calibrate them on the rows that each chain hides at first.
 
-    `order` lists the classes from first to last, if they do not stand so. With `split_labels`, the
-    splits tell those apart, and the leaves then count the rows' own labels.
+    `order` lists the classes from first to last, if they do not stand so.
     """
-    rows = training.rows
-    plan = _plan(_tempered(rows, parameters.likelihood_power, split_labels), parameters, seed)
     # A trend needs every row to have been hidden once, which may take more chains than are kept.
-    chains = run_chains(
-        plan, max(parameters.n_chains, N_FOLDS * parameters.trend), parameters.n_jobs
-    )
-    _count_each_row_once(plan, chains, rows, parameters.likelihood_power, split_labels is not None)
-    held_out = _predict_held_out(plan, chains, rows.n_classes, parameters.shrinkage)
-    calibration = _calibrate(
-        training, held_out if parameters.calibrate else None, len(chains), order
-    )
+    n_chains = max(parameters.n_chains, N_FOLDS * parameters.trend)
+    plan = _plan(training.rows, parameters, n_chains, seed)
+    chains = run_chains(plan, n_chains, parameters.n_jobs)
+    _count_each_row_once(chains, parameters.likelihood_power)
+    held_out = _predict_held_out(plan, chains, parameters.shrinkage)
+    calibration = _calibrate(training, held_out, parameters, n_chains, order)
     ensemble = _assemble(plan, chains[: parameters.n_chains], calibration, parameters)
     return TreeFit(ensemble, None if held_out is None else calibration.smooth(held_out))
 
 
-def _tempered(rows: Rows, likelihood_power: float, labels: np.ndarray | None) -> Rows:
-    """Raise the likelihood to a power, by weighting the rows."""
-    if labels is not None:
-        rows = rows._replace(labels=labels.astype(np.uint8), n_classes=int(labels.max()) + 1)
-    return rows._replace(weights=likelihood_power * rows.weights)
-
-
-def _plan(rows: Rows, parameters: Hyperparameters, seed: int) -> Plan:
+def _plan(rows: Rows, parameters: Hyperparameters, n_chains: int, seed: int) -> Plan:
+    """Weighting the rows by `likelihood_power` raises the likelihood to that power."""
+    rows = rows._replace(weights=parameters.likelihood_power * rows.weights)
     min_leaf = parameters.likelihood_power * parameters.min_samples_leaf
     if len(rows.labels) > 2 * min_leaf > rows.weights.sum():
         warn(
             f"The weights sum to {rows.weights.sum():.3g}, too little for any split. A weight "
             "counts as that many rows, so scale the weights to average about 1."
         )
-    n_chains = max(parameters.n_chains, N_FOLDS * parameters.trend)
     schedule, max_bins = _schedule(parameters, len(rows.labels)), int(parameters.max_bins)
     n_trees = int(parameters.n_chains) * schedule.n_draws
     if n_trees * (4 * len(rows.columns) + 8 * rows.n_classes + 46) > MAX_MODEL_BYTES:
@@ -159,48 +143,22 @@ def _schedule(parameters: Hyperparameters, n_rows: int) -> Schedule:
     )
 
 
-def _count_each_row_once(
-    plan: Plan, chains: list[Chain], rows: Rows, likelihood_power: float, relabelled: bool
-) -> None:
-    """Undo `_tempered` in the counts of every node. The chains are replaced one by one."""
+def _count_each_row_once(chains: list[Chain], likelihood_power: float) -> None:
+    """Take the power out of every node's counts. The chains are replaced one by one."""
 
-    def counted(nodes: Nodes, n_splits: np.ndarray, chain: Chain, weights: np.ndarray) -> Nodes:
-        if not relabelled:
-            return nodes._replace(counts=nodes.counts / likelihood_power)
-        return _recounted(_trees(plan, nodes, n_splits, chain.directions[None]), rows, weights)
+    def counted(nodes: Nodes) -> Nodes:
+        return nodes._replace(counts=nodes.counts / likelihood_power)
 
-    for number, chain in enumerate(chains):
-        draws, seen = chain.draws, rows.weights * ~plan.held_out(number)
-        nodes, probe = (
-            counted(draws.nodes, draws.statistics[:, 0], chain, rows.weights),
-            draws.probe,
-        )
-        if probe is not None:
-            probe = counted(probe, np.array([len(probe.right) // 2]), chain, seen)
-        chains[number] = chain._replace(draws=draws._replace(nodes=nodes, probe=probe))
+    for number, (draws, directions) in enumerate(chains):
+        probe = None if draws.probe is None else counted(draws.probe)
+        chains[number] = Chain(draws._replace(nodes=counted(draws.nodes), probe=probe), directions)
 
 
-def _recounted(trees: Trees, rows: Rows, weights: np.ndarray) -> Nodes:
-    n_nodes, every = len(trees.nodes.right), np.arange(len(trees.starts) - 1)
-    cells = (trees.leaves(rows.columns, every) * rows.n_classes + rows.labels).ravel()
-    counts = np.bincount(cells, np.tile(weights, len(every)), n_nodes * rows.n_classes)
-    counts = counts.reshape(n_nodes, -1)
-    # In depth-first order, a split's rows are those of the leaves from it to its rightmost one.
-    last = np.arange(n_nodes) + trees.nodes.right
-    while trees.nodes.right[last].any():
-        last = last[last]
-    totals, splits = counts.cumsum(axis=0), trees.nodes.right > 0
-    counts[splits] = totals[last[splits]] - totals[splits]
-    return trees.nodes._replace(counts=counts)
-
-
-def _predict_held_out(
-    plan: Plan, chains: list[Chain], n_classes: int, shrinkage: float
-) -> np.ndarray | None:
+def _predict_held_out(plan: Plan, chains: list[Chain], shrinkage: float) -> np.ndarray | None:
     """Return each row's mean probabilities (row, class) over the chains that hid it."""
     if plan.folds is None:
         return None
-    sums = np.zeros((len(plan.rows.labels), n_classes))
+    sums = np.zeros((len(plan.rows.labels), plan.rows.n_classes))
     for number, (draws, directions) in enumerate(chains):
         if draws.probe is not None:
             n_splits = np.array([len(draws.probe.right) // 2])
@@ -211,16 +169,22 @@ def _predict_held_out(
 
 
 def _calibrate(
-    training: TreeRows, held_out: np.ndarray | None, n_chains: int, order: Sequence[int] | None
+    training: TreeRows,
+    held_out: np.ndarray | None,
+    parameters: Hyperparameters,
+    n_chains: int,
+    order: Sequence[int] | None,
 ) -> Calibration:
     rows, _, class_weights = training
     found, chosen = Calibration(), learnable(rows)
-    if held_out is not None and len(chosen):
+    if parameters.calibrate and held_out is not None and len(chosen):
         chosen = chosen[evenly(len(chosen), _CALIBRATION_ROWS)]
         probabilities, labels = held_out[chosen], rows.labels[chosen]
         if order is not None:
             probabilities, labels = probabilities[:, order], np.argsort(order)[labels]
         found = fit_calibration(probabilities, labels, rows.weights[chosen], n_chains / N_FOLDS)
+    if parameters.trend:  # whose pooling weights do a temperature's work
+        found = Calibration(smoothing=found.smoothing)
     weights = None if class_weights is None else class_weights.tolist()
     return found._replace(order=order, class_weights=weights)
 
