@@ -30,16 +30,29 @@ def pair():
     return model, model.cure(*TRAIN, resample=True)
 
 
-def test_noise_goes_and_a_full_ensemble_predicts_no_worse(pair):
+def test_noise_goes_and_the_check_foretells_the_loss_on_new_rows(pair):
     model, cured = pair
     assert all(name.startswith("noise") for name in cured.weak_features_)
     assert len(cured.weak_features_) >= 17  # a noise column passes about one time in twenty
     assert cured.predict_draws(TEST[0][:1]).shape == model.predict_draws(TEST[0][:1]).shape
     before, after = (log_loss(TEST[1], m.predict_proba(TEST[0])) for m in pair)
-    assert after < 1.02 * before  # the trend had already passed over most of the noise
     # The log loss of 300 rows has a standard error of 0.035.
     np.testing.assert_allclose(cured.curing_check_.log_loss, [before, after], atol=0.12)
     assert not hasattr(model, "curing_")
+
+
+def test_curing_helps_where_noise_hides_the_thresholds():
+    def box(n_rows, seed):
+        """Simulated: the class is 1 if four features all pass a threshold. 60 others are noise."""
+        X = pd.DataFrame(np.random.default_rng(seed).normal(size=(n_rows, 4)), columns=list("abcd"))
+        return with_noise(X, 60, seed + 100), (X > -0.9).all(axis=1).astype(int)
+
+    training, (X, y) = box(300, 0), box(2000, 50)
+    model = quick().fit(*training)
+    cured = model.cure(*training, resample=True)
+    before, after = (log_loss(y, m.predict_proba(X)) for m in (model, cured))
+    assert after < 0.75 * before  # over five seeds, the ratio was from 0.30 to 0.58
+    assert cured.curing_check_.log_loss.is_monotonic_decreasing
 
 
 def test_weak_features_play_no_part_and_may_be_empty(pair):
