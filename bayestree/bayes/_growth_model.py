@@ -159,8 +159,8 @@ class _Likelihood:
         score, mean, variance = shape.score(value), 0.0, 1.0
         if (n := self._n_earlier).any():
             before = pt.cumsum(score) - score
-            pull = share / (1 + (n - 1) * share)
-            mean, variance = pull * (before - before[self._first]), 1 - n * share * pull
+            shrinkage = share / (1 + (n - 1) * share)
+            mean, variance = shrinkage * (before - before[self._first]), 1 - n * share * shrinkage
         log_normal = -((score - mean) ** 2 / variance + pt.log(2 * np.pi * variance)) / 2
         return self._weights * (log_normal + shape.log_slope(value))
 

@@ -33,21 +33,21 @@ class Shape(NamedTuple):
         """Return the logarithm of the derivative of `score`."""
         xp = self.xp
         rise = xp.cosh(self._angle(value)) * xp.cosh(self.skew)
-        return xp.log(rise / self.spread / xp.sqrt(1 + self._stretch(value) ** 2))
+        return xp.log(rise / self.spread / xp.sqrt(1 + self._rescale(value) ** 2))
 
     def value(self, score: Any) -> Any:
         """Undo `score`."""
         xp = self.xp
-        stretched = xp.sinh(xp.arcsinh(score * self.tail) / self.tail + self.skew)
-        return self.median + self.spread * (stretched - xp.sinh(self.skew)) / xp.cosh(self.skew)
+        rescaled = xp.sinh(xp.arcsinh(score * self.tail) / self.tail + self.skew)
+        return self.median + self.spread * (rescaled - xp.sinh(self.skew)) / xp.cosh(self.skew)
 
-    def _stretch(self, value: Any) -> Any:
+    def _rescale(self, value: Any) -> Any:
         """Rescale a value so that the median falls on sinh(skew)."""
         standard = (value - self.median) / self.spread
         return standard * self.xp.cosh(self.skew) + self.xp.sinh(self.skew)
 
     def _angle(self, value: Any) -> Any:
-        return self.tail * (self.xp.arcsinh(self._stretch(value)) - self.skew)
+        return self.tail * (self.xp.arcsinh(self._rescale(value)) - self.skew)
 
 
 def age_grid(ages: np.ndarray) -> np.ndarray:

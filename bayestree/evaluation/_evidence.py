@@ -1,12 +1,12 @@
 """What one model's held-out predictions say of each score, and how surely.
 
-There are two witnesses, and an interval reaches as far as either of them asks.
+There are two sources of variation, and an interval reaches as far as either of them asks.
 
 The folds' scores differ, and Student's t describes their mean (see `_intervals`). But five folds
 can agree by chance, and always do when a model misses none of a few cases.
 
 The subjects differ too, which the jackknife measures. To that is added how far the score would
-move with a few more subjects of the best or the worst kind. For a share of 0 or 1 among n
+move with a few pseudo-subjects of the best or the worst kind. For a share of 0 or 1 among n
 subjects, z² = 3.84 such subjects give Wilson's interval.
 """
 
@@ -29,7 +29,7 @@ from bayestree.evaluation._splits import Design
 from bayestree.evaluation._targets import Ages, Classes
 
 _LEVEL = 0.95
-_IMAGINED = ndtri((1 + _LEVEL) / 2) ** 2
+_N_PSEUDO_SUBJECTS = ndtri((1 + _LEVEL) / 2) ** 2
 _SUBJECT_BLOCKS = 40
 
 
@@ -37,7 +37,7 @@ class Evidence(NamedTuple):
     """Each table has a column for each metric.
 
     The mean of `by_fold` is the score. `by_subject` holds the jackknife's pseudo-values, and
-    `fall` and `rise` the furthest that imagined subjects move the score.
+    `fall` and `rise` the furthest that pseudo-subjects move the score.
     """
 
     by_fold: pd.DataFrame
@@ -59,7 +59,7 @@ class Evidence(NamedTuple):
         return folds.centre, *withheld_if_flat(*np.clip(ends, *limits))
 
     def minus(self, other: "Evidence", metric: str) -> ScoreDistribution:
-        """The difference from another score on the same test rows, by the less sure witness."""
+        """The difference from another score on the same test rows, by the wider of the two."""
         folds = posterior((self.by_fold[metric] - other.by_fold[metric]).to_numpy(), self.overlap)
         reach = 0.0
         if METRICS[metric].stepwise:
@@ -86,8 +86,8 @@ def gather(target: Ages | Classes, design: Design, predictions: Sequence[NDArray
     # Dealt in the table's order, a block could hold all the subjects of one class.
     blocks = np.random.default_rng(0).permutation(subjects.max() + 1) % _SUBJECT_BLOCKS
     by_subject = pseudo_values(score, blocks[subjects])
-    imagined = target.imagine(rows, predicted, subjects, _IMAGINED)
-    moves = pd.DataFrame(imagined, columns=by_subject.columns, dtype=float) - by_subject.mean()
+    extremes = target.with_pseudo_subjects(rows, predicted, subjects, _N_PSEUDO_SUBJECTS)
+    moves = pd.DataFrame(extremes, columns=by_subject.columns, dtype=float) - by_subject.mean()
     fall, rise = ((sign * moves).max().fillna(0).clip(lower=0) for sign in (-1, 1))
     return Evidence(_by_fold(target, design, score, folds), by_subject, fall, rise, design.overlap)
 
@@ -118,6 +118,6 @@ def _by_fold(
 
 def _among_subjects(centre: float, values: pd.Series, reach: float) -> ScoreDistribution:
     """The jackknife's t, with a 95% interval that `reach` widens in quadrature."""
-    _, error, freedom = posterior(values.to_numpy(), 0)
-    scale = np.hypot(error, reach / stdtrit(freedom, (1 + _LEVEL) / 2))
-    return ScoreDistribution(centre, float(scale), freedom)
+    _, error, df = posterior(values.to_numpy(), 0)
+    scale = np.hypot(error, reach / stdtrit(df, (1 + _LEVEL) / 2))
+    return ScoreDistribution(centre, float(scale), df)

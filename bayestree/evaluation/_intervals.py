@@ -22,11 +22,11 @@ class ScoreDistribution(NamedTuple):
 
     centre: float
     scale: float
-    freedom: int
+    df: int
 
     def interval(self, level: float) -> tuple[float, float]:
         """The central interval that holds `level` of the probability."""
-        half = self.scale * stdtrit(self.freedom, (1 + level) / 2)
+        half = self.scale * stdtrit(self.df, (1 + level) / 2)
         return self.centre - half, self.centre + half
 
     def above(self, value: float) -> float:
@@ -34,7 +34,7 @@ class ScoreDistribution(NamedTuple):
         gap = self.centre - value
         if self.scale < _ROUNDING:
             return 0.5 if abs(gap) < _ROUNDING else float(gap > 0)
-        return float(stdtr(self.freedom, gap / self.scale))
+        return float(stdtr(self.df, gap / self.scale))
 
 
 def posterior(values: NDArray, overlap: float) -> ScoreDistribution:

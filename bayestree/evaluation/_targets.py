@@ -88,13 +88,13 @@ class Ages:
         """Whether every fold has enough rows, of each class, to be scored alone."""
         return min(map(len, tests)) >= least
 
-    def imagine(
+    def with_pseudo_subjects(
         self, rows: NDArray, predicted: NDArray, subjects: NDArray, number: float
     ) -> list[dict[str, float]]:
         """The scores there would be with `number` more subjects, for each extreme kind of them."""
         shares = {k: v for k, v in self.score(rows, predicted).items() if METRICS[k].stepwise}
-        pull = number / (number + subjects.max() + 1)
-        return [{k: v + pull * (end - v) for k, v in shares.items()} for end in (0, 1)]
+        weight = number / (number + subjects.max() + 1)
+        return [{k: v + weight * (end - v) for k, v in shares.items()} for end in (0, 1)]
 
 
 @dataclass(frozen=True)
@@ -185,7 +185,7 @@ class Classes:
     def fills(self, tests: Sequence[NDArray], least: int = _FEW_ROWS) -> bool:
         return bool(self._class_sizes(tests).min() >= least)
 
-    def imagine(
+    def with_pseudo_subjects(
         self, rows: NDArray, predicted: NDArray, subjects: NDArray, number: float
     ) -> list[dict[str, float]]:
         truth, n_classes = self.truth[rows], len(self.columns)

@@ -164,12 +164,12 @@ def _notes(
             "The oblique directions were fitted to the data and differ between chains, so they "
             "are outside the exact posterior."
         )
-    power, smoothing, *_ = model.ensemble.calibration
-    if (power != 1 or smoothing) and model.trend is None:
+    exponent, smoothing, *_ = model.ensemble.calibration
+    if (exponent != 1 or smoothing) and model.trend is None:
         shared = f", and a share of {smoothing:g} goes to neighbouring classes" * (smoothing > 0)
         notes.append(
             "Calibration was fitted to the data, so it is outside the exact posterior: pooled "
-            f"probabilities are raised to the power {power:.2f}{shared}."
+            f"probabilities are raised to the power {exponent:.2f}{shared}."
         )
     if cured:
         notes.append("R-hat and ESS describe all sampled trees, those that curing discarded too.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayestree._errors import BayestreeError
 from bayestree._limits import MAX_CELLS, check_table_size
-from bayestree.tables._look import Look
+from bayestree.tables._cell_formats import CellFormats
 from bayestree.tables.cells._numbers import write_unambiguously
 
 # ASCII's unit and record separators, which `str.strip` takes for spaces.
@@ -57,7 +57,7 @@ class Grid:
     """None for a sheet or a file of one column."""
     declared: Mapping[int, Declared] = field(default_factory=dict)
     """By the position of the column."""
-    look: Look = field(default_factory=Look)
+    formats: CellFormats = field(default_factory=CellFormats)
     typed: bool = False
     """Whether the format itself says that the first row is the names, and all others are cases."""
 
@@ -86,7 +86,7 @@ class Grid:
 
         new = int(self.numbers[stop - 1]), END.join(cells)
         lines = [*map(line, range(start)), new, *map(line, range(stop, len(self)))]
-        return replace(build_grid(lines, self.source, self.separator), look=self.look)
+        return replace(build_grid(lines, self.source, self.separator), formats=self.formats)
 
     def joined(self, rows: np.ndarray) -> bytes:
         """The rows in UTF-8, each followed by `ROW_END`."""

@@ -13,10 +13,10 @@ from bayestree._errors import BayestreeError, warn
 from bayestree._files import PathLike
 from bayestree._wording import count, name_rows, quote, quote_some
 from bayestree.tables._body import find_body
+from bayestree.tables._cell_formats import covered, note_hidden, note_lost_cells
 from bayestree.tables._columns import Column, ColumnReader, Values
 from bayestree.tables._grid import Declared, Grid, check_bytes
 from bayestree.tables._header import find_header, join_header, refuse_data_as_header
-from bayestree.tables._look import covered, note_hidden, note_lost_cells
 from bayestree.tables._names import split_lists
 from bayestree.tables._notes import attach_notes
 from bayestree.tables._selection import Request, select_columns
@@ -195,8 +195,8 @@ def _read_grid(
         rows, chosen = _only_shown(grid, rows, chosen, request)
     names = {column.position: column.name for column in chosen}
     if hidden is None and not grid.typed:
-        note_hidden(grid.look, grid.numbers[rows], names, grid.source)
-    note_lost_cells(grid.look, grid.numbers[rows], names, grid.source)
+        note_hidden(grid.formats, grid.numbers[rows], names, grid.source)
+    note_lost_cells(grid.formats, grid.numbers[rows], names, grid.source)
     reader = ColumnReader(grid, rows, decimal, age_unit)
     values = {}
     if target:
@@ -233,8 +233,8 @@ def _only_shown(
     grid: Grid, rows: np.ndarray, chosen: list[Column], request: Request
 ) -> tuple[np.ndarray, list[Column]]:
     """Leave out hidden rows, and the hidden columns that were not asked for by name."""
-    rows = rows[~covered(grid.look.hidden_rows, grid.numbers[rows] - 1)]
-    hidden = covered(grid.look.hidden_columns, np.array([column.position for column in chosen]))
+    rows = rows[~covered(grid.formats.hidden_rows, grid.numbers[rows] - 1)]
+    hidden = covered(grid.formats.hidden_columns, np.array([column.position for column in chosen]))
     asked = set(split_lists(request.names, [column.name for column in chosen]))
     chosen = [c for c, unseen in zip(chosen, hidden, strict=True) if c.name in asked or not unseen]
     if not len(rows) or not chosen:

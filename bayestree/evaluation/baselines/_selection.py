@@ -135,14 +135,14 @@ def stepwise(X: NDArray, response: NDArray, weight: NDArray) -> list[int]:
 def _p_values(candidates: NDArray, given: NDArray, response: NDArray, n_rows: float) -> NDArray:
     """For each candidate, the p-value that it is unrelated to the response, given the others."""
     q = response.shape[1]
-    freedom = n_rows - given.shape[1] - q - 1
-    if freedom < 1:
+    df = n_rows - given.shape[1] - q - 1
+    if df < 1:
         return np.ones(candidates.shape[1])
     without = _residual(candidates, given)
     within = _residual(candidates, np.column_stack([given, response]))
-    ratio = (without - within) / q / (np.maximum(within, _COLLINEAR**2) / freedom)
+    ratio = (without - within) / q / (np.maximum(within, _COLLINEAR**2) / df)
     # Strong features all have p = 0 in floating point; the second term still ranks them.
-    p_values = stats.f.sf(ratio, q, freedom) + 1e-290 / (1 + np.abs(ratio))
+    p_values = stats.f.sf(ratio, q, df) + 1e-290 / (1 + np.abs(ratio))
     return np.where(without > _COLLINEAR, p_values, 1)
 
 

@@ -12,12 +12,12 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from bayestree._errors import BayestreeError
 from bayestree._limits import check_table_size
 from bayestree._wording import quote, quote_some
+from bayestree.tables._cell_formats import Area, CellFormats
 from bayestree.tables._grid import END, Grid, as_cell, build_grid, check_bytes
 from bayestree.tables._header import find_header, join_header
-from bayestree.tables._look import Area, Look
 from bayestree.tables._names import name_key
 from bayestree.tables.formats._failure import explaining_failure
-from bayestree.tables.formats._zipped import XlsxLooks, ods_looks
+from bayestree.tables.formats._zipped import XlsxFormats, ods_formats
 
 _ZIP = b"PK\x03\x04"
 _OLE = b"\xd0\xcf\x11\xe0"
@@ -32,7 +32,7 @@ class _Workbook(Protocol):
     visible: dict[str, bool]
     """Every sheet of cells, by name."""
 
-    def read(self, name: str) -> tuple[list[list[Any]], Look]: ...
+    def read(self, name: str) -> tuple[list[list[Any]], CellFormats]: ...
 
 
 class _ZippedWorkbook:
@@ -40,11 +40,11 @@ class _ZippedWorkbook:
         archive = ZipFile(io.BytesIO(data))
         check_bytes(sum(entry.file_size for entry in archive.infolist()), source)
         parts = {name.replace("\\", "/").lower() for name in archive.namelist()}
-        self._look: Callable[[str], Look] = lambda _: Look()
+        self._formats_of: Callable[[str], CellFormats] = lambda _: CellFormats()
         if "xl/workbook.xml" in parts:
-            self._look = XlsxLooks(archive, source)
+            self._formats_of = XlsxFormats(archive, source)
         elif "content.xml" in parts:
-            self._look = ods_looks(archive, source).__getitem__
+            self._formats_of = ods_formats(archive, source).__getitem__
         self._book, self._source = CalamineWorkbook.from_filelike(io.BytesIO(data)), source
         self.visible = {
             entry.name: entry.visible == SheetVisibleEnum.Visible
@@ -52,12 +52,12 @@ class _ZippedWorkbook:
             if entry.typ == SheetTypeEnum.WorkSheet
         }
 
-    def read(self, name: str) -> tuple[list[list[Any]], Look]:
-        look = self._look(name)
+    def read(self, name: str) -> tuple[list[list[Any]], CellFormats]:
+        formats = self._formats_of(name)
         sheet = self._book.get_sheet_by_name(name)
         last_row, last_column = sheet.end or (0, 0)
         check_table_size(last_row, last_column + 1, self._source)
-        return sheet.to_python(skip_empty_area=False), look
+        return sheet.to_python(skip_empty_area=False), formats
 
 
 def is_workbook(data: bytes) -> bool:
@@ -123,18 +123,18 @@ def _load(book: _Workbook, name: str, source: str) -> Grid:
     if len(book.visible) > 1:
         source = f"{source} (sheet {quote(name)})"
     with _explaining(source):
-        rows, look = book.read(name)
-    _show(rows, look)
+        rows, formats = book.read(name)
+    _show(rows, formats)
     width = max(map(len, rows), default=0)
     lines = (
         (number, END.join(map(as_cell, row)) + END * (width - len(row)))
         for number, row in enumerate(rows, 1)
         if row.count("") < len(row)
     )
-    return replace(build_grid(lines, source), look=look)
+    return replace(build_grid(lines, source), formats=formats)
 
 
-def _show(rows: list[list[Any]], look: Look) -> None:
+def _show(rows: list[list[Any]], formats: CellFormats) -> None:
     """Put what the sheet shows in place of what it stores."""
 
     def cells(area: Area) -> Iterator[tuple[list[Any], int]]:
@@ -142,16 +142,16 @@ def _show(rows: list[list[Any]], look: Look) -> None:
             for column in range(area.left, min(area.left + area.width, len(row))):
                 yield row, column
 
-    for area, text in (*look.errors, *((area, "") for area in look.uncomputed)):
+    for area, text in (*formats.errors, *((area, "") for area in formats.uncomputed)):
         for row, column in cells(area):
             row[column] = text
-    for area in look.percent:
+    for area in formats.percent:
         for row, column in cells(area):
             if type(row[column]) in (int, float):
                 row[column] = as_cell(float(f"{100 * row[column]:.15g}")) + "%"
     # A cell merged down several rows, such as a patient's, holds for each of them.
     filled_to: dict[int, int] = {}
-    for top, left, height, _ in sorted(look.merged):
+    for top, left, height, _ in sorted(formats.merged):
         if filled_to.get(left, 0) <= top < len(rows) and left < len(rows[top]):
             filled_to[left] = top + height
             for row in rows[top + 1 : top + height]:

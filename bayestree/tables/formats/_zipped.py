@@ -1,4 +1,4 @@
-"""The look of the sheets in xlsx and ods files, which the reader of their values does not give.
+"""The cell formats of xlsx and ods sheets, which the reader of their values does not give.
 
 That reader also ends the process if it cannot have the memory that a file asks for. So sizes are
 checked here first.
@@ -11,7 +11,7 @@ from zipfile import ZipFile
 
 from bayestree._errors import BayestreeError
 from bayestree._limits import check_table_size
-from bayestree.tables._look import Area, Look
+from bayestree.tables._cell_formats import Area, CellFormats
 
 _MOST_EMPTY_CELLS = 10_000_000
 _LONGEST_CELL = 32_767
@@ -46,8 +46,8 @@ class Extent:
             )
 
 
-class XlsxLooks:
-    """Finds the look of one sheet at a time."""
+class XlsxFormats:
+    """Finds the cell formats of one sheet at a time."""
 
     def __init__(self, archive: ZipFile, source: str) -> None:
         self._archive, self._source = archive, source
@@ -62,15 +62,15 @@ class XlsxLooks:
         self._percent_styles = self._find_percent_styles()
         self._check_strings()
 
-    def __call__(self, sheet: str) -> Look:
-        look, extent, row = Look(), Extent(self._source), -1
+    def __call__(self, sheet: str) -> CellFormats:
+        formats, extent, row = CellFormats(), Extent(self._source), -1
         zeros: list[Area] | None = [] if self._never_opened else None
         for kind, element in _elements(self._archive, self._parts[sheet]):
             if kind == "row":
                 row = int(element.get("r", row + 2)) - 1
                 if element.get("hidden") in _TRUE or element.get("ht") == "0":
-                    look.hidden_rows.append(range(row, row + 1))
-                for place, result in self._scan_row(element, row, look, extent):
+                    formats.hidden_rows.append(range(row, row + 1))
+                for place, result in self._scan_row(element, row, formats, extent):
                     if result != "0":
                         zeros = None
                     elif zeros is not None:
@@ -78,19 +78,19 @@ class XlsxLooks:
                 element.clear()
             elif kind == "col" and (element.get("hidden") in _TRUE or element.get("width") == "0"):
                 first, last = int(element.attrib["min"]), int(element.attrib["max"])
-                look.hidden_columns.append(range(first - 1, last))
+                formats.hidden_columns.append(range(first - 1, last))
             elif kind == "mergeCell":
                 start, *_, end = map(_place, element.attrib["ref"].split(":") * 2)
-                look.merged.append(Area(*start, end[0] - start[0] + 1, end[1] - start[1] + 1))
+                formats.merged.append(Area(*start, end[0] - start[0] + 1, end[1] - start[1] + 1))
         extent.check()
         # Programs that write formulas without working them out store 0 for each.
-        look.uncomputed += zeros or []
-        return look
+        formats.uncomputed += zeros or []
+        return formats
 
     def _scan_row(
-        self, cells: Element, row: int, look: Look, extent: Extent
+        self, cells: Element, row: int, formats: CellFormats, extent: Extent
     ) -> Iterator[tuple[Area, str]]:
-        """Add a row to `look` and `extent`, and yield its formulas' places and results."""
+        """Add a row to `formats` and `extent`, and yield its formulas' places and results."""
         column = -1
         for cell in cells:
             row, column = _place(cell.attrib["r"]) if "r" in cell.attrib else (row, column + 1)
@@ -100,13 +100,13 @@ class XlsxLooks:
             parts = {_local(part.tag): part.text or "" for part in cell}
             value, kind = parts.get("v", ""), cell.get("t")
             if kind == "e":
-                look.errors.append((Area(row, column), value))
+                formats.errors.append((Area(row, column), value))
             elif cell.get("s", "0") in self._percent_styles:
-                look.percent.append(Area(row, column))
+                formats.percent.append(Area(row, column))
             if "f" in parts and value:
                 yield Area(row, column), value
             elif "f" in parts and "is" not in parts and (kind != "str" or "v" not in parts):
-                look.uncomputed.append(Area(row, column))
+                formats.uncomputed.append(Area(row, column))
 
     def _all(self, part: str, kind: str) -> list[dict[str, str]]:
         found = _elements(self._archive, part)
@@ -131,9 +131,9 @@ class XlsxLooks:
                 raise ValueError("it declares more texts than it holds")
 
 
-def ods_looks(archive: ZipFile, source: str) -> dict[str, Look]:
-    """The look of every sheet, by name."""
-    looks, look, extent, row, column = {}, Look(), Extent(source), 0, 0
+def ods_formats(archive: ZipFile, source: str) -> dict[str, CellFormats]:
+    """The cell formats of every sheet, by name."""
+    by_sheet, formats, extent, row, column = {}, CellFormats(), Extent(source), 0, 0
     for kind, element in _elements(archive, "content.xml"):
         if kind not in ("table", "table-row", "table-column", "s"):
             continue
@@ -141,24 +141,24 @@ def ods_looks(archive: ZipFile, source: str) -> dict[str, Look]:
         hidden = given.get("visibility", "visible") != "visible"
         if kind == "table":
             extent.check()
-            looks[given.get("name", "")] = look
-            look, extent, row, column = Look(), Extent(source), 0, 0
+            by_sheet[given.get("name", "")] = formats
+            formats, extent, row, column = CellFormats(), Extent(source), 0, 0
         elif kind == "table-row":
             height = _repeats(given, "number-rows-repeated")
-            look.hidden_rows += [range(row, row + height)] * hidden
-            _scan_ods_row(element, Area(row, 0, height, 0), look, extent)
+            formats.hidden_rows += [range(row, row + height)] * hidden
+            _scan_ods_row(element, Area(row, 0, height, 0), formats, extent)
             row += height
             element.clear()
         elif kind == "table-column":
             width = _repeats(given, "number-columns-repeated")
-            look.hidden_columns += [range(column, column + width)] * hidden
+            formats.hidden_columns += [range(column, column + width)] * hidden
             column += width
         elif _repeats(given, "c") > _LONGEST_CELL:
             raise ValueError("a cell holds too many spaces")
-    return looks
+    return by_sheet
 
 
-def _scan_ods_row(cells: Element, place: Area, look: Look, extent: Extent) -> None:
+def _scan_ods_row(cells: Element, place: Area, formats: CellFormats, extent: Extent) -> None:
     for cell in cells:
         given = _attributes(cell)
         width = _repeats(given, "number-columns-repeated")
@@ -169,14 +169,14 @@ def _scan_ods_row(cells: Element, place: Area, look: Look, extent: Extent) -> No
             extent.add(place.top + place.height - 1, place.left + place.width - 1)
         spans = _repeats(given, "number-rows-spanned"), _repeats(given, "number-columns-spanned")
         if spans != (1, 1):
-            look.merged.append(Area(place.top, place.left, *spans))
+            formats.merged.append(Area(place.top, place.left, *spans))
         if "error" in kinds:
             shown = "".join(cell.itertext()).strip()
-            look.errors.append((place, shown if shown.startswith("#") else "#VALUE!"))
+            formats.errors.append((place, shown if shown.startswith("#") else "#VALUE!"))
         elif "formula" in given and not len(cell) and given.get("value", "0") in ("0", "0.0"):
-            look.uncomputed += [place] * ("string" not in kinds)
+            formats.uncomputed += [place] * ("string" not in kinds)
         elif "percentage" in kinds:
-            look.percent.append(place)
+            formats.percent.append(place)
 
 
 def _repeats(attributes: dict[str, str], name: str) -> int:

@@ -29,7 +29,7 @@ class Area(NamedTuple):
 
 
 @dataclass
-class Look:
+class CellFormats:
     """The layout and formats of one sheet."""
 
     hidden_rows: list[range] = field(default_factory=list)
@@ -51,11 +51,15 @@ def covered(spans: Sequence[range], positions: np.ndarray) -> np.ndarray:
     return marks[positions]
 
 
-def note_hidden(look: Look, numbers: np.ndarray, names: Mapping[int, str], source: str) -> None:
+def note_hidden(
+    formats: CellFormats, numbers: np.ndarray, names: Mapping[int, str], source: str
+) -> None:
     """Say which of the rows with these numbers, and of the columns by position, are hidden."""
     positions = np.array(list(names))
-    rows = numbers[covered(look.hidden_rows, numbers - 1)]
-    columns = [names[position] for position in positions[covered(look.hidden_columns, positions)]]
+    rows = numbers[covered(formats.hidden_rows, numbers - 1)]
+    columns = [
+        names[position] for position in positions[covered(formats.hidden_columns, positions)]
+    ]
     found = []
     if len(rows):
         found.append(f"{count(len(rows), 'hidden or filtered row')} ({name_rows(rows)})")
@@ -68,7 +72,9 @@ def note_hidden(look: Look, numbers: np.ndarray, names: Mapping[int, str], sourc
         )
 
 
-def note_lost_cells(look: Look, numbers: np.ndarray, names: Mapping[int, str], source: str) -> None:
+def note_lost_cells(
+    formats: CellFormats, numbers: np.ndarray, names: Mapping[int, str], source: str
+) -> None:
     """Say which cells of these rows and columns are missing though the sheet does not say so."""
 
     def first_read(areas: Sequence[Area]) -> Area | None:
@@ -78,12 +84,12 @@ def note_lost_cells(look: Look, numbers: np.ndarray, names: Mapping[int, str], s
                 return area
         return None
 
-    if area := first_read(look.uncomputed):
+    if area := first_read(formats.uncomputed):
         warn(
             f"{source} has formulas without results, as in cell {area.name}, which are read as "
             "missing. Open it in a spreadsheet program, recalculate it and save it again."
         )
-    wide = [a._replace(left=a.left + 1, width=a.width - 1) for a in look.merged if a.width > 1]
+    wide = [a._replace(left=a.left + 1, width=a.width - 1) for a in formats.merged if a.width > 1]
     if area := first_read(wide):
         warn(
             f"{source} has cells that are merged across columns. Only the first column gets the "
