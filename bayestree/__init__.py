@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from bayestree.estimators import BayesianTreeClassifier, MaturityModel, load
 
 __all__ = ["BayesianTreeClassifier", "BayestreeError", "BayestreeWarning", "MaturityModel", "load"]
-__version__ = "0.1.0"
+__version__ = "0.3.0.dev0"
 
 
 def __getattr__(name: str) -> Any:

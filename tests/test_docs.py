@@ -12,7 +12,7 @@ from bayestree.studies.recipes._recipe import parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
-    ROOT / "README.md",
+    *sorted(ROOT.glob("*.md")),
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("docs/[a-z]*/*.md")),
 ]
