@@ -23,10 +23,8 @@ class Skill(NamedTuple):
     def of(cls, held_out: HeldOutAges) -> Self:
         """Compare the two errors subject by subject."""
         ages, estimates, weights = held_out.age, held_out.estimate, held_out.weight
-        shares, subjects = (
-            weights / weights.sum(),
-            np.unique(held_out.subject, return_inverse=True)[1],
-        )
+        shares = weights / weights.sum()
+        subjects = np.unique(held_out.subject, return_inverse=True)[1]
         order = np.argsort(ages)
         median = ages[order][np.searchsorted(shares[order].cumsum(), 0.5)]
         error, guess = np.abs(estimates - ages), np.abs(median - ages)

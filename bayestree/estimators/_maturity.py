@@ -185,18 +185,10 @@ class MaturityModel(RegressorMixin, TreeModel):
         parameters, scale = check_parameters(self), AgeScale.named(self.age_unit, self.age_kind)
         X, covariates = set_apart(X, covariates)
         training = read_training(X, y, sample_weight, groups)
-        ages, metadata, source = (
-            known_ages(training.y, len(training.y), "y", scale),
-            training.metadata,
-            None,
-        )
-        doubt_ages(y, ages, metadata.get("target", "y"), scale.unit)
+        ages = known_ages(training.y, len(training.y), "y", scale)
+        doubt_ages(y, ages, training.metadata.get("target", "y"), scale.unit)
         sample, covariates = with_covariates(training.sample(ages), covariates, training.used)
-        if adapted_from is not None:
-            source, metadata = (
-                align_source(*adapted_from, training, sample),
-                adapted_from[1] | metadata,
-            )
+        source = adapted_from and align_source(*adapted_from, training, sample)
         seed = draw_seed(self.random_state)
         fit = AgeModel.fit(
             sample, training.schema, parameters, seed, scale=scale[:2], source=source
@@ -207,7 +199,7 @@ class MaturityModel(RegressorMixin, TreeModel):
             recordings=RecordingSummary.of(X, training.used, ages),
             chart=Chart.of(fit.model, covariates),
         )
-        self._set_fitted(state, metadata)
+        self._set_fitted(state, (adapted_from[1] if adapted_from else {}) | training.metadata)
         if lack := self.skill_.lack(self.age_scale_):
             warn(f"On held-out subjects, {lack}. It will give no verdicts.")
         return self

@@ -60,15 +60,11 @@ class GaussianProcess(NamedTuple):
         linear = np.ascontiguousarray(self.linear_coefficients[:, wanted])
         # BLAS rounds by the shape of a matrix. In tiles of one size, a row's company cannot matter.
         padded = np.pad(inputs, ((0, -len(inputs) % _TILE_ROWS), (0, 0)))
-        out, basis = (
-            np.empty((len(padded), radial.shape[1])),
-            rational_quadratic(self.inducing_points),
-        )
+        out = np.empty((len(padded), radial.shape[1]))
+        basis = rational_quadratic(self.inducing_points)
         for first in range(0, len(padded), _TILE_ROWS):
-            tile = padded[first : first + _TILE_ROWS]
-            out[first : first + _TILE_ROWS] = (
-                basis(tile * self.inverse_length_scales) @ radial + tile @ linear
-            )
+            tile, rows = padded[first : first + _TILE_ROWS], slice(first, first + _TILE_ROWS)
+            out[rows] = basis(tile * self.inverse_length_scales) @ radial + tile @ linear
         out = out[: len(inputs)] + self.intercept[wanted]
         return out[:, :n_outputs], out[:, n_outputs:]
 

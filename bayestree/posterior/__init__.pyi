@@ -17,7 +17,6 @@ from .ages._conformal import ConformalDistribution as ConformalDistribution
 from .ages._conformal import HeldOutAges as HeldOutAges
 from .ages._model import AgeModel as AgeModel
 from .ages._source import SourceModel as SourceModel
-from .training._population import Population as Population
 from .training._schema import Profile as Profile
 from .training._schema import Schema as Schema
 from .trees._trees import BLOCK_ROWS as BLOCK_ROWS

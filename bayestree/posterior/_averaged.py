@@ -132,9 +132,8 @@ class AveragedTrees(Part, ABC):
 
     def with_monte_carlo_summary(self, columns: np.ndarray) -> Self:
         """Note the error on some of these rows now, since they are not kept."""
-        error = self.monte_carlo_error(columns[:, evenly(columns.shape[1], _ERROR_ROWS)]).max(
-            axis=1
-        )
+        some = columns[:, evenly(columns.shape[1], _ERROR_ROWS)]
+        error = self.monte_carlo_error(some).max(axis=1)
         summary = {"mean": float(error.mean()), "max": float(error.max())}
         return replace(self, monte_carlo_summary=summary if np.isfinite(error).all() else {})
 

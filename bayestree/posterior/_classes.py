@@ -160,15 +160,14 @@ def _fit_trend(training: TreeRows, trees: TreeFit, seed: int) -> tuple[ClassTren
     pool, share, errors = _fit_pool(rows, prior, log_ratios, trees.held_out, subject_weights(fit))
     if training.class_weights is not None:
         pool = pool._replace(log_class_weights=np.log(training.class_weights))
+    typical_sd = np.sqrt(np.average(fit.variances, 0, fit.rows.weights))
     trend = ClassTrend(
         process=process,
         pool=pool,
         sensitivity=process.sensitivity(fit.rows.inputs, len(rows.columns)),
         share=share,
         errors=errors,
-        covariance_factor=error_factor
-        @ slopes
-        / np.sqrt(np.average(fit.variances, 0, fit.rows.weights)),
+        covariance_factor=error_factor @ slopes / typical_sd,
     )
     return trend, pool.cells(log_ratios, trees.held_out)
 

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from sklearn.metrics import log_loss
 
 from bayestree import BayesianTreeClassifier
-from bayestree.posterior.trees._kernels import goes_right
 from bayestree.sampler._steps import MOVES
 from tests.sampler.enumeration import log_marginal
 
@@ -98,7 +97,12 @@ def test_predictions_follow_the_stored_sets():
 
     def leaf(node, row):
         while (variable := nodes.variable[node]) >= 0:
-            right = goes_right(nodes, node, row[variable], trees.categorical[variable])
+            if np.isnan(value := row[variable]):
+                right = nodes.missing_right[node]
+            elif trees.categorical[variable]:
+                right = value in trees.right_categories(node)
+            else:
+                right = value > nodes.threshold[node]
             node += nodes.right[node] if right else 1
         return node
 

@@ -45,17 +45,13 @@ def _cross_validate(
     task, n_weak = task_of(model), np.zeros(len(rows.columns))
     scores = np.empty((2, len(task.measures), rows.n_rows))
     for fold in range(N_FOLDS):
-        training, test, seed = (
-            rows.take(folds != fold),
-            rows.take(folds == fold),
-            model.seed + 1 + fold,
-        )
+        training, test = rows.take(folds != fold), rows.take(folds == fold)
+        seed = model.seed + 1 + fold
         weak = judge_features(model, training, seed, _FOLD_EFFORT)["weak"]
         n_weak += weak.to_numpy()
         for position, left_out in enumerate([[], _left_out(weak)]):
-            results = model.refit(training, seed, left_out, _FOLD_EFFORT).model.predict(
-                test.columns
-            )
+            refitted = model.refit(training, seed, left_out, _FOLD_EFFORT).model
+            results = refitted.predict(test.columns)
             scores[position][:, folds == fold] = task.score(results, test.target)
         advance(1)
     # The last measure is the loss. Both models are tried on the same rows, so its change is surer.

@@ -88,11 +88,8 @@ def branches(
 
 def tree_branches(model: AveragedTrees, tree: int, depth: float = math.inf) -> Iterator[Branch]:
     """Yield the `branches` of one of a posterior's trees."""
-    trees, nodes, categories = (
-        model.ensemble.trees,
-        model.ensemble.trees.nodes,
-        model.schema.categories,
-    )
+    trees = model.ensemble.trees
+    nodes, categories = trees.nodes, model.schema.categories
 
     def split_at(node: int) -> Split | None:
         if (variable := int(nodes.variable[node])) < 0:

@@ -36,12 +36,8 @@ class RuleStatistics(NamedTuple):
         """Distil the short rules, and count the rows and subjects behind every node."""
         model, (rows, origins) = fit.model, fit.sample.shuffled()
         factors = fit.class_weights[model.target.labels(rows.target)]
-        if not factors.all():
-            rows, origins, factors = (
-                rows.take(factors > 0),
-                origins[factors > 0],
-                factors[factors > 0],
-            )
+        if not (used := factors > 0).all():
+            rows, origins, factors = rows.take(used), origins[used], factors[used]
         truth = task_of(model).truth(rows.target)
         held_out = np.full_like(truth, np.nan) if fit.held_out is None else fit.held_out[origins]
         outcomes = [truth] if fit.held_out is None else [truth, truth - held_out]
@@ -80,10 +76,8 @@ class Evidence:
     def rule(self, chain: int, branch: Branch) -> Rule:
         """Describe a node of the posterior's trees. The probabilities are its tree's own."""
         model, support = self.model, self.support(branch.node)
-        predicted, counts = (
-            model.ensemble.node_probabilities[branch.node],
-            model.ensemble.trees.nodes.counts,
-        )
+        predicted = model.ensemble.node_probabilities[branch.node]
+        counts = model.ensemble.trees.nodes.counts
         effective_rows = np.array([self.support(node).effective for node in path(branch)])
         said = outcome(model, branch, predicted, counts, effective_rows)
         share = support.weight / max(self.support(0).weight, 1e-300)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, softmax
@@ -35,7 +35,7 @@ _POOL_MEANS, _POOL_SDS = np.array([0.8, 0.5, 1.0]), np.array([0.12, 0.12, 0.1])
 _PRIOR_SHARE = 0.02
 # The median has the least absolute error, and a trimmed mean is a steadier form of it.
 _TRIM = 0.3
-_BLOCK_ROWS = 4096
+_POOL_ROWS, _BLOCK_ROWS = MOST_CELLS // len(_SCORES), 4096
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,6 +102,18 @@ def read_age_trend(
     return trend
 
 
+class _HeldOut(NamedTuple):
+    """What each part says of the training rows, without each row's subject."""
+
+    means: np.ndarray  # (row, 1) of the normal scores
+    variances: np.ndarray  # (row,)
+    trees: np.ndarray  # (row, class)
+
+    def of(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return what a `Pool` takes, for some rows."""
+        return _log_ratios(self.means[rows], self.variances[rows]), self.trees[rows]
+
+
 @one_blas_thread()
 def fit_age_trend(
     training: TreeRows, ages: np.ndarray, trees: np.ndarray, source: SourceModel | None, seed: int
@@ -111,31 +123,15 @@ def fit_age_trend(
     quantiles, limits = _age_quantiles(ages, rows.weights, n_subjects), _limits(ages, n_subjects)
     scores = np.interp(ages, quantiles, _SCORE_EDGES)
     fit, source, offsets = _regress(rows, scores, quantiles, source, seed)
-    means, weights = fit.held_out + offsets[:, None], subject_weights(fit)
-    signal_variance = _signal_variance(scores - means[:, 0], fit.variances, weights)
+    held_out, signal_variance = _predict_held_out(fit, offsets, scores, trees)
     class_scores, prior_pool = _prior_pool(training, scores, n_subjects)
-
-    def held_out(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return _log_ratios(means[chosen], signal_variance * fit.variances[chosen]), trees[chosen]
-
-    some = evenly(len(ages), MOST_CELLS // len(_SCORES))
-    cells, terms = (
-        np.searchsorted(_SCORE_EDGES[1:-1], scores[some]),
-        prior_pool.terms(*held_out(some)),
-    )
-    pools, share = fit_pools(prior_pool, terms, cells, weights[some], _POOL_SDS)
-    found = {
-        name: _estimates(p.cells(*held_out(some)), quantiles, limits) for name, p in pools.items()
-    }
+    pools, share = _fit_pools(prior_pool, held_out, scores, subject_weights(fit))
     trend = AgeTrend(
         process=fit.process,
         pool=pools["both"],
         sensitivity=_sensitivity(fit, len(rows.columns), source, offsets),
         share=share,
-        errors={
-            n: float(np.average(abs(e[:, 0] - ages[some]), 0, rows.weights[some]))
-            for n, e in found.items()
-        },
+        errors={n: _error(p, held_out, ages, rows, quantiles, limits) for n, p in pools.items()},
         signal_sd=float(np.sqrt(signal_variance)),
         noise_variance=signal_variance * fit.noise_variance,
         age_quantiles=quantiles,
@@ -144,7 +140,7 @@ def fit_age_trend(
         source=source,
     )
     blocks = np.array_split(np.arange(len(ages)), -(-len(ages) // _BLOCK_ROWS))
-    return trend, np.vstack([trend.estimates(trend.pool.cells(*held_out(b))) for b in blocks])
+    return trend, np.vstack([trend.estimates(trend.pool.cells(*held_out.of(b))) for b in blocks])
 
 
 def _log_ratios(means: np.ndarray, variances: np.ndarray) -> np.ndarray:
@@ -215,9 +211,14 @@ def _source_slope(theirs: np.ndarray, scores: np.ndarray, rows: Rows) -> float:
     return max(float((covariance + penalty) / (variance + penalty)), 0.0)
 
 
-def _signal_variance(errors: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> float:
-    """Return the factor that gives the process's variances the size of its held-out errors."""
-    return max(float(np.average(errors**2 / variances, weights=weights)), 1e-12)
+def _predict_held_out(
+    fit: ProcessFit, offsets: np.ndarray, scores: np.ndarray, trees: np.ndarray
+) -> tuple[_HeldOut, float]:
+    """Return too the signal variance, which gives the process's variances its errors' size."""
+    means = fit.held_out + offsets[:, None]
+    ratios = (scores - means[:, 0]) ** 2 / fit.variances
+    signal_variance = max(float(np.average(ratios, weights=subject_weights(fit))), 1e-12)
+    return _HeldOut(means, signal_variance * fit.variances, trees), signal_variance
 
 
 def _prior_pool(training: TreeRows, scores: np.ndarray, n_subjects: int) -> tuple[np.ndarray, Pool]:
@@ -239,6 +240,28 @@ def _prior_pool(training: TreeRows, scores: np.ndarray, n_subjects: int) -> tupl
     log_weights = np.log((totals * class_weights) @ ratios)
     pool = Pool(_POOL_MEANS, -(_SCORES**2) / 2, ratios, log_weights - log_weights.max())
     return np.interp(np.arange(rows.n_classes), np.flatnonzero(used), means[used]), pool
+
+
+def _fit_pools(
+    prior: Pool, held_out: _HeldOut, scores: np.ndarray, weights: np.ndarray
+) -> tuple[dict[str, Pool], float]:
+    some = evenly(len(scores), _POOL_ROWS)
+    cells = np.searchsorted(_SCORE_EDGES[1:-1], scores[some])
+    return fit_pools(prior, prior.terms(*held_out.of(some)), cells, weights[some], _POOL_SDS)
+
+
+def _error(
+    pool: Pool,
+    held_out: _HeldOut,
+    ages: np.ndarray,
+    rows: Rows,
+    quantiles: np.ndarray,
+    limits: np.ndarray,
+) -> float:
+    """Return a pool's mean absolute error on the held-out rows."""
+    some = evenly(len(ages), _POOL_ROWS)
+    estimates = _estimates(pool.cells(*held_out.of(some)), quantiles, limits)[:, 0]
+    return float(np.average(abs(estimates - ages[some]), 0, rows.weights[some]))
 
 
 def _sensitivity(

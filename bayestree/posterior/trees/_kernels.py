@@ -43,20 +43,6 @@ def node_probabilities(
             out[node, n_classes - 1] -= inflow
 
 
-@kernel(forceinline=True)
-def goes_right(nodes: Nodes, node: int, value: float, is_categorical: bool) -> bool:
-    """Whether a split sends a value of its variable to the right."""
-    if value != value:
-        return nodes.missing_right[node]
-    if not is_categorical:
-        return value > nodes.threshold[node]
-    if value == nodes.threshold[node]:
-        return True
-    if not 0 <= value < 8 * nodes.more_right.shape[1]:
-        return False
-    return nodes.more_right[node, np.int64(value) >> 3] >> (np.int64(value) & 7) & 1 == 1
-
-
 @kernel()
 def add_leaf_values(
     nodes: Nodes,
