@@ -21,7 +21,7 @@ from shared import AGE_TABLES, TABLES, load, load_ages, load_suite, print_table,
 from bayestree import BayesianTreeClassifier, BayestreeWarning, MaturityModel
 from bayestree.gp import _kernel, _process, _scaling
 from bayestree.posterior import _classes, _pooling
-from bayestree.posterior.ages import _trend
+from bayestree.posterior.ages import _model, _trend
 from bayestree.posterior.trees import _calibration, _rows
 
 fit_weights, discriminant = _pooling.fit_pooling_weights, _classes._discriminant
@@ -78,6 +78,7 @@ STAGES = {
     "class offsets": (CLASSES, (_classes, "_offsets", lambda _, slopes, prior: -prior @ slopes)),
     "smoothing over classes": (CLASSES, (_calibration, "_SMOOTHINGS", (0.0,))),
     "holding out repeats singly": (CLASSES, (_rows, "_repeats_are_subjects", lambda _: False)),
+    "wide groups for the splits": (AGES, (_model, "_wide_groups", lambda *_: None)),
     "normal scores of age": (AGES, (_trend, "_age_quantiles", plain_ages)),
     "the trimmed mean": (AGES, (_trend, "_TRIM", 0.0)),
     'start="grown"': (BOTH, {"start": "random"}),

@@ -147,7 +147,7 @@ def test_loaded_cured_and_pickled_models_have_every_method(model, saved, monkeyp
         assert copy.get_params() == model.get_params()
         assert str(copy.rules()) == str(model.rules())
     with warnings.catch_warnings(action="ignore"):
-        cured = loaded.cure(*rows, threshold=0.02)  # which leaves trees of several chains
+        cured = loaded.cure(*rows)
     cured.save(tmp_path / "cured.nc")
     again = load(tmp_path / "cured.nc")
     pd.testing.assert_frame_equal(again.assess(*rows), cured.assess(*rows))

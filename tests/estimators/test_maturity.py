@@ -212,3 +212,15 @@ def test_the_childrens_intervals_hold_and_the_error_is_near_a_forests(data_dir):
     # On 352 rows the ratio has a standard error of about 0.03, and the coverage of 0.02.
     assert errors[0] < 1.1 * errors[1]
     assert 0.84 < covered(model, X[~seen], ages[~seen]).mean() < 0.96
+
+
+def test_every_node_counts_its_rows_by_narrow_age_group(model):
+    trees, columns = model._state.model.ensemble.trees, model._columns(TRAIN[0])
+    groups = np.digitize(TRAIN[1], model.age_edges_[1:-1])
+    expected = np.zeros_like(trees.nodes.counts)
+    for leaves in trees.leaves(columns, np.arange(len(trees.starts) - 1)):
+        np.add.at(expected, (leaves, groups), 1)
+    for node in np.flatnonzero(trees.nodes.right)[::-1]:
+        expected[node] = expected[node + 1] + expected[node + trees.nodes.right[node]]
+    assert len(model.classes_) > 16  # more than the splits ever tell apart
+    np.testing.assert_allclose(trees.nodes.counts, expected, atol=1e-9)

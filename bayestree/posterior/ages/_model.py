@@ -98,7 +98,7 @@ class AgeModel(AveragedTrees):
         bins = bins or _form_bins(sample, settings)._replace(unit=scale[0], kind=scale[1])
         class_weights = read_class_weights(parameters.class_weight, bins, sample)
         rows = _tree_rows(sample, schema, bins, class_weights, settings)
-        trees = fit_trees(rows, settings, seed)
+        trees = fit_trees(rows, settings, seed, split_labels=_wide_groups(sample, settings))
         if settings.trend and trees.held_out is not None:
             trend, estimates = fit_age_trend(rows, sample.target, trees.held_out, source, seed)
         else:
@@ -186,6 +186,13 @@ def _settings(sample: Sample, parameters: Hyperparameters) -> Hyperparameters:
 def _form_bins(sample: Sample, parameters: Hyperparameters) -> AgeBins:
     n_subjects = None if parameters.trend else sample.n_subjects
     return form_bins(parameters.age_groups, sample.target, sample.weights, n_subjects)
+
+
+def _wide_groups(sample: Sample, parameters: Hyperparameters) -> np.ndarray | None:
+    """Beside a trend, the splits tell a few wide groups apart, and the leaves count narrow ones."""
+    if not parameters.trend or parameters.age_groups is not None:
+        return None
+    return form_bins(None, sample.target, sample.weights, sample.n_subjects).labels(sample.target)
 
 
 def _tree_rows(

@@ -63,21 +63,33 @@ class TreeFit(NamedTuple):
 
 
 def fit_trees(
-    training: TreeRows, parameters: Hyperparameters, seed: int, order: Sequence[int] | None = None
+    training: TreeRows,
+    parameters: Hyperparameters,
+    seed: int,
+    *,
+    order: Sequence[int] | None = None,
+    split_labels: np.ndarray | None = None,
 ) -> TreeFit:
     """Sample trees, and calibrate them on the rows that each chain hides at first.
 
-    `order` lists the classes from first to last, if they do not stand so.
+    `order` lists the classes from first to last, if they do not stand so. With `split_labels`, the
+    splits tell those apart, and the leaves then count the rows' own labels.
     """
     # A trend needs every row to have been hidden once, which may take more chains than are kept.
-    n_chains = max(parameters.n_chains, N_FOLDS * parameters.trend)
-    plan = _plan(training.rows, parameters, n_chains, seed)
+    rows, n_chains = training.rows, max(parameters.n_chains, N_FOLDS * parameters.trend)
+    plan = _plan(_relabelled(rows, split_labels), parameters, n_chains, seed)
     chains = run_chains(plan, n_chains, parameters.n_jobs)
-    _count_each_row_once(chains, parameters.likelihood_power)
-    held_out = _predict_held_out(plan, chains, parameters.shrinkage)
+    _count_each_row_once(plan, chains, rows, parameters.likelihood_power, split_labels is not None)
+    held_out = _predict_held_out(plan, chains, rows.n_classes, parameters.shrinkage)
     calibration = _calibrate(training, held_out, parameters, n_chains, order)
     ensemble = _assemble(plan, chains[: parameters.n_chains], calibration, parameters)
     return TreeFit(ensemble, None if held_out is None else calibration.smooth(held_out))
+
+
+def _relabelled(rows: Rows, labels: np.ndarray | None) -> Rows:
+    if labels is None:
+        return rows
+    return rows._replace(labels=labels.astype(np.uint8), n_classes=int(labels.max()) + 1)
 
 
 def _plan(rows: Rows, parameters: Hyperparameters, n_chains: int, seed: int) -> Plan:
@@ -143,22 +155,32 @@ def _schedule(parameters: Hyperparameters, n_rows: int) -> Schedule:
     )
 
 
-def _count_each_row_once(chains: list[Chain], likelihood_power: float) -> None:
-    """Take the power out of every node's counts. The chains are replaced one by one."""
+def _count_each_row_once(
+    plan: Plan, chains: list[Chain], rows: Rows, likelihood_power: float, relabelled: bool
+) -> None:
+    """Give every node the counts of `rows`, not the plan's. The chains are replaced one by one."""
 
-    def counted(nodes: Nodes) -> Nodes:
-        return nodes._replace(counts=nodes.counts / likelihood_power)
+    def counted(nodes: Nodes, n_splits: np.ndarray, chain: Chain, weights: np.ndarray) -> Nodes:
+        if not relabelled:
+            return nodes._replace(counts=nodes.counts / likelihood_power)
+        trees = _trees(plan, nodes, n_splits, chain.directions[None])
+        return nodes._replace(counts=trees.count(rows._replace(weights=weights)))
 
-    for number, (draws, directions) in enumerate(chains):
-        probe = None if draws.probe is None else counted(draws.probe)
-        chains[number] = Chain(draws._replace(nodes=counted(draws.nodes), probe=probe), directions)
+    for number, chain in enumerate(chains):
+        draws, seen = chain.draws, rows.weights * ~plan.held_out(number)
+        nodes = counted(draws.nodes, draws.statistics[:, 0], chain, rows.weights)
+        if (probe := draws.probe) is not None:
+            probe = counted(probe, np.array([len(probe.right) // 2]), chain, seen)
+        chains[number] = chain._replace(draws=draws._replace(nodes=nodes, probe=probe))
 
 
-def _predict_held_out(plan: Plan, chains: list[Chain], shrinkage: float) -> np.ndarray | None:
+def _predict_held_out(
+    plan: Plan, chains: list[Chain], n_classes: int, shrinkage: float
+) -> np.ndarray | None:
     """Return each row's mean probabilities (row, class) over the chains that hid it."""
     if plan.folds is None:
         return None
-    sums = np.zeros((len(plan.rows.labels), plan.rows.n_classes))
+    sums = np.zeros((len(plan.rows.labels), n_classes))
     for number, (draws, directions) in enumerate(chains):
         if draws.probe is not None:
             n_splits = np.array([len(draws.probe.right) // 2])

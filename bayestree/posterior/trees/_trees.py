@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayestree.posterior.trees._kernels import add_leaf_values, node_probabilities
-from bayestree.sampler import Nodes, project
+from bayestree.sampler import Nodes, Rows, project
 
 # A block of this many rows stays in the processor's cache while all trees pass over it.
 BLOCK_ROWS = 2048
@@ -92,6 +92,20 @@ class Trees:
         """Return the node (tree, row) that each row ends in."""
         numbers = np.arange(len(self.nodes.right), dtype=np.float64)[:, None]
         return self.total(numbers, columns, trees, np.arange(len(trees)))[..., 0].astype(np.int64)
+
+    def count(self, rows: Rows) -> np.ndarray:
+        """Return the weight (node, class) of the rows that reach each node."""
+        right, every = self.nodes.right, np.arange(len(self.starts) - 1)
+        cells = (self.leaves(rows.columns, every) * rows.n_classes + rows.labels).ravel()
+        counts = np.bincount(cells, np.tile(rows.weights, len(every)), len(right) * rows.n_classes)
+        counts = counts.reshape(len(right), -1)
+        # In depth-first order, a split's rows are those of the leaves from it to its rightmost one.
+        last = np.arange(len(right)) + right
+        while right[last].any():
+            last = last[last]
+        totals, splits = counts.cumsum(axis=0), right > 0
+        counts[splits] = totals[last[splits]] - totals[splits]
+        return counts
 
     def feature_use(self) -> np.ndarray:
         """Count each tree's splits by feature (chain, draw, feature).
