@@ -140,12 +140,6 @@ def check_limit(name: str, value: Any) -> None:
         raise BayestreeError(f"{name} must be None or a whole number from 1; got {value!r}.")
 
 
-def value_names(model: TreeModel, feature: int) -> tuple[str, ...] | None:
-    """Return what a feature's codes 0, 1, ... stand for, or None if it holds numbers."""
-    schema = state_of(model).model.schema
-    return schema.categories[feature] or schema.profiles[feature].levels or None
-
-
 def one_row(case: Any) -> Any:
     """Return a case as a table of one row."""
     if isinstance(case, pd.Series):

@@ -106,9 +106,8 @@ def _grow(model: Model, rows: Sample, weights: np.ndarray) -> tuple[SmallTrees, 
     # The model has seen every row, so only the real outcomes show what else might have been.
     rivals = builder.grow(task.truth(rows.target), resamples, False)
     pairs = zip(candidates.pick([best])[:-1], rivals[:-1], strict=True)
-    return rivals._replace(**dict(zip(rivals._fields, map(np.vstack, pairs), strict=False))), sums[
-        best
-    ]
+    stacked = dict(zip(rivals._fields, map(np.vstack, pairs), strict=False))
+    return rivals._replace(**stacked), sums[best]
 
 
 def _bootstrap(rows: Sample, seed: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from bayestree._errors import BayestreeError
 from bayestree._wording import quoted
 from bayestree.estimators import MaturityModel, TreeModel
-from bayestree.plots._models import state_of, value_names, words_of
+from bayestree.plots._models import state_of, words_of
 from bayestree.plots._style import (
     PALETTE,
     axes_or_new,
@@ -66,7 +66,7 @@ def plot_partial_dependence(
     """
     schema, words = state_of(model).model.schema, words_of(model)
     index, columns = _position(schema.names, feature), model._columns(X)
-    name, categories = schema.names[index], value_names(model, index)
+    name, categories = schema.names[index], schema.labels(index) or None
     present = columns[index][~np.isnan(columns[index])]
     if not len(present):
         raise BayestreeError(f"Column {name!r} of X is empty, so it has no values to run over.")

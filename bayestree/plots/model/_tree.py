@@ -4,7 +4,6 @@ import heapq
 import math
 import textwrap
 from collections.abc import Collection, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from matplotlib.figure import Figure
 
 from bayestree.estimators import TreeModel
 from bayestree.explain import RuleSet, Wording
-from bayestree.plots._models import check_limit, state_of, value_names, words_of
+from bayestree.plots._models import check_limit, state_of, words_of
 from bayestree.plots._style import BLUE, axes_or_new, inches, literal, shorten, wrap
 
 _COLUMN, _ROW = 2.0, 0.46  # inches
@@ -92,7 +91,6 @@ class TreeLayout:
         self._nodes, self._classes = self._trees.nodes, words_of(model).leaf_names()
         self._numbers = {rule.branch.node: n for n, rule in enumerate(rules.rules, 1)}
         self._wording = Wording(state.model, rules.chain, digits=4)
-        self._value_names = partial(value_names, model)
         root = int(self._trees.starts[rules.tree])
         self.opened = self._open(root, max_depth or math.inf, max_leaves or math.inf)
         self.places = self._place(root)
@@ -131,7 +129,7 @@ class TreeLayout:
         name, above = self._wording.name(variable), f"> {self._wording.number(threshold)}"
         if self._wording.is_sum(variable):
             return f"{name} {above}?\nlargest term:\n{wrap(self._leading(variable), _LETTERS)}"
-        if (labels := self._value_names(variable)) is None:
+        if not (labels := self._model.schema.labels(variable)):
             unit = shorten(self._wording.unit(variable), 9)
             test = f"{above}{unit}?" if math.isfinite(threshold) else "is missing?"
         elif self._wording.labels(variable):

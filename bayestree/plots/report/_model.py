@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayestree.estimators import MaturityModel, TreeModel
-from bayestree.plots._models import feature_title, state_of, value_names, words_of
+from bayestree.plots._models import feature_title, state_of, words_of
 from bayestree.plots.model._curing import has_discarded, is_resampled, plot_curing
 from bayestree.plots.model._dependence import plot_partial_dependence
 from bayestree.plots.model._importance import importance_size, plot_importance
@@ -57,7 +57,8 @@ def features(model: TreeModel, rows: ReportCases | None) -> Section:
 
 
 def _dependence(model: TreeModel, rows: ReportCases, ranked: list[str]) -> list[Block]:
-    names, columns = state_of(model).model.schema.names, model._columns(rows.X)
+    schema = state_of(model).model.schema
+    names, columns = schema.names, model._columns(rows.X)
     varying = {n for n, v in zip(names, columns, strict=True) if pd.Series(v).nunique() > 1}
     shown = [name for name in ranked if name in varying][:_DEPENDENCES]
     if not shown:
@@ -65,7 +66,7 @@ def _dependence(model: TreeModel, rows: ReportCases, ranked: list[str]) -> list[
     draws = [partial(plot_partial_dependence, model, rows.X, name) for name in shown]
     figure = _panels((3.2 * len(shown) + 0.2, 3.3), *draws, sharey=True)
     # Categories are drawn with markers and numbers with lines, so each kind keeps one legend.
-    kinds = [bool(value_names(model, names.index(name))) for name in shown]
+    kinds = [bool(schema.labels(names.index(name))) for name in shown]
     for place, ax in enumerate(figure.axes[1:], 1):
         ax.set_ylabel("")
         if (legend := ax.get_legend()) is not None and kinds[place] in kinds[:place]:
