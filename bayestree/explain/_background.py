@@ -65,7 +65,7 @@ def _candidates(model: AveragedTrees, feature: int) -> np.ndarray:
     trees = model.ensemble.trees
     if trees.directions[..., feature].any():  # a weighted sum reads the value itself
         normal = ndtri((np.arange(_MOST_VALUES) + 0.5) / _MOST_VALUES)
-        return trees.mean[feature] + model.ensemble.trees.scale[feature] * normal
+        return trees.mean[feature] + trees.scale[feature] * normal
     cuts = np.unique(trees.nodes.threshold[trees.nodes.variable == feature])
     cuts = cuts[np.isfinite(cuts)]
     if len(cuts) == 0:

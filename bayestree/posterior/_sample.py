@@ -106,6 +106,11 @@ def emptied(columns: np.ndarray, features: Sequence[int]) -> np.ndarray:
     return np.where(np.isin(np.arange(len(columns)), features)[:, None], np.nan, columns)
 
 
+def magnitudes(columns: np.ndarray) -> np.ndarray:
+    """Return what to divide each feature by (feature, 1), so that squares cannot overflow."""
+    return np.maximum(np.abs(np.nan_to_num(columns)).max(axis=1, keepdims=True), 1e-300)
+
+
 def fingerprints(columns: np.ndarray) -> np.ndarray:
     """Return a 64-bit hash of each row's features. Saved models rely on its staying as it is."""
     digests = []

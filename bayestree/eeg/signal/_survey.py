@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bayestree._folds import evenly
 from bayestree.eeg.io._recording import Recording, marked_samples
 from bayestree.eeg.signal._artefacts import FLAT_MICROVOLTS
 from bayestree.eeg.signal._filters import resample
@@ -113,8 +114,7 @@ def _excerpts(recording: Recording) -> list[tuple[float, int]]:
             (position + first * _WINDOW_SECONDS, min(_WINDOWS_IN_A_ROW, n_windows - first))
             for first in range(0, n_windows, _WINDOWS_IN_A_ROW)
         ]
-    chosen = np.linspace(0, len(found) - 1, min(len(found), _MOST_EXCERPTS))
-    return [found[at] for at in chosen.round().astype(int)]
+    return [found[at] for at in evenly(len(found), _MOST_EXCERPTS)]
 
 
 def _mean(powers: NDArray) -> NDArray:

@@ -97,9 +97,8 @@ def _distil_on_background(model: Model) -> Distilled:
     columns = sample_background(model, N_CASES)
     results = model.predict(columns)
     rows = Sample.of(columns, task_of(model).target_of(results))
-    rows = rows.take(
-        np.argsort(version_2_keys(rows), kind="stable")
-    )  # for the rules it always gave
+    # In this order, the rules are those that such a file always gave.
+    rows = rows.take(np.argsort(version_2_keys(rows), kind="stable"))
     counter = SupportCounter(rows, rows.weights, [])
     return Distilled.of(model, rows, counter, np.full_like(results, np.nan))
 

@@ -28,7 +28,7 @@ class AgeBins(NamedTuple):
 
     def labels(self, target: np.ndarray) -> np.ndarray:
         """Return each age's group, or the nearest one."""
-        return np.searchsorted(self.edges[1:-1], target, side="right")
+        return _labels(self.edges, target)
 
     def estimate(self, probabilities: np.ndarray, trim: float = _TRIM) -> np.ndarray:
         """Return the trimmed mean of each row's distribution, without `trim` at each end.
@@ -81,6 +81,10 @@ def form_bins(
     return AgeBins(edges, _centres(edges, ages, weights))
 
 
+def _labels(edges: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    return np.searchsorted(edges[1:-1], ages, side="right")
+
+
 def _first_of_each(distinct: np.ndarray, totals: np.ndarray, n_groups: int) -> np.ndarray:
     """Cut halfway between equal widths and equal counts, which make a thin tail one wide group."""
     rank = (totals.cumsum() - totals / 2) / totals.sum()
@@ -101,7 +105,7 @@ def _given_groups(edges: np.ndarray, ages: np.ndarray, weights: np.ndarray) -> A
             f"age_groups runs from {edges[0]:g} to {edges[-1]:g}, but the ages run from "
             f"{ages.min():g} to {ages.max():g}. Give the outer edges too."
         )
-    used = np.unique(np.searchsorted(edges[1:-1], ages, side="right"))
+    used = np.unique(_labels(edges, ages))
     if len(used) < 2:
         raise BayestreeError("All the ages fall in one of age_groups. Give narrower groups.")
     if n_empty := len(edges) - 1 - len(used):
@@ -112,6 +116,6 @@ def _given_groups(edges: np.ndarray, ages: np.ndarray, weights: np.ndarray) -> A
 
 def _centres(edges: np.ndarray, ages: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the groups' mean ages, rounded to be readable as the names of classes."""
-    labels = np.searchsorted(edges[1:-1], ages, side="right")
+    labels = _labels(edges, ages)
     means = np.bincount(labels, weights * ages) / np.bincount(labels, weights)
     return means.round(max(0, 2 - int(np.floor(np.log10(np.diff(means).min())))))

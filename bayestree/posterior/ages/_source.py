@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayestree.posterior._protocol import Model
-from bayestree.posterior._sample import Sample
+from bayestree.posterior._sample import Sample, magnitudes
 from bayestree.posterior.ages._conformal import HeldOutAges
 from bayestree.posterior.training._schema import Schema
 from bayestree.storage import Array, Stored, as_group, require
@@ -148,8 +148,8 @@ def _winsorised_moments(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each feature's mean and standard deviation, once outliers are drawn in."""
     present = ~np.isnan(columns)
     counts = np.maximum(present.sum(axis=1, keepdims=True), 1)
-    size = np.maximum(np.abs(np.nan_to_num(columns)).max(axis=1, keepdims=True), 1e-300)
-    values = columns / size  # so that squares cannot overflow
+    size = magnitudes(columns)
+    values = columns / size
     for _ in range(4):
         mean = np.nansum(values, axis=1, keepdims=True) / counts
         sd = np.sqrt(np.nansum((values - mean) ** 2, axis=1, keepdims=True) / counts)

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
-from bayestree.posterior._sample import Sample
+from bayestree.posterior._sample import Sample, magnitudes
 from bayestree.posterior.training._schema import Schema
 from bayestree.storage import Array, Stored, require
 
@@ -116,8 +116,7 @@ def _centred(columns: np.ndarray) -> np.ndarray:
 
 def _loadings(columns: np.ndarray) -> np.ndarray:
     """Return L, such that L Lᵀ is the Nyström approximation of the features' correlation."""
-    size = np.maximum(np.abs(np.nan_to_num(columns)).max(axis=1, keepdims=True), 1e-300)
-    scores = _centred(columns / size)  # so that squares cannot overflow
+    scores = _centred(columns / magnitudes(columns))
     scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-300)
     basis = np.random.default_rng(0).normal(size=(len(columns), _N_FACTORS))
     for _ in range(2):
