@@ -57,7 +57,7 @@ def _flags():
             default_parameter=app.default_parameter
         )
         for argument in arguments:
-            if argument.parse and argument.show:
+            if argument.parameter.parse is not False and argument.show:
                 flags = [name for name in argument.names if name.startswith("-")]
                 for flag in flags or [f"{argument.name} at {argument.index}"]:
                     yield f"bayestree {command} {flag}{' required' * argument.required}"
