@@ -4,6 +4,9 @@ from ._assessment import Cases as Cases
 from ._assessment import Observed as Observed
 from ._assessment import assessment as assessment
 from ._chart import Chart as Chart
+from ._positive import named_class as named_class
+from ._positive import positive_class as positive_class
+from ._positive import sounds_normal as sounds_normal
 from ._scale import AgeScale as AgeScale
 from ._scores import FEWEST_UNITS as FEWEST_UNITS
 from ._scores import match_scores as match_scores

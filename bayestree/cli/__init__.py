@@ -21,6 +21,7 @@ _COMMANDS = (
     "cure",
     "rules",
     "report",
+    "validate",
     "study",
     "compare",
     "features",

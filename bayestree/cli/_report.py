@@ -65,8 +65,8 @@ def command(
         For a model that was fitted with them: NAME=VALUE for all the cases, such as sex=F. By
         default they are read from the columns that held them in training.
     groups
-        The column that says whose each row is, so that a subject's visits are joined. By default,
-        the one that did so in training.
+        The column that says whose each row is, so that a subject's visits are joined and the
+        accuracy's limits count subjects. By default, the one that did so in training.
     by_epoch
         With a model of epochs, give a result for each epoch, and not one for each recording.
     """
@@ -86,10 +86,9 @@ def command(
         **stating,
         "--birth-date": reading.birth_date,
         "--covariates": covariates,
-        "--groups": groups,
     }
     if table is None:
-        of_cases = {"--target": target, "--id": id, "--unit": opening.unit}
+        of_cases = {"--target": target, "--id": id, "--groups": groups, "--unit": opening.unit}
         of_cases |= {"--force-unit": opening.force_unit, "--spans": opening.spans}
         _refuse(of_ages | of_cases, "needs a table")
     fitted = load(model)
@@ -113,9 +112,13 @@ def command(
                 else:
                     found["y" if is_truth else "stated_age"] = ages
             else:
+                subject = groups or fitted.metadata_.get("groups")
                 cases, found["y"] = read_cases_and_truth(
-                    fitted, table, reading, target, id, opening
+                    fitted, table, reading, target, id, opening, [subject] if subject else []
                 )
+                if groups and groups not in cases.table:
+                    raise BayestreeError(f"{table} has no column {groups!r}, which --groups names.")
+                found["groups"] = cases.table.get(subject)
         found |= {"X": cases.X, "ids": cases.names(), "cautions": list(map(str, doubts))}
         for doubt in found["cautions"]:
             warn(doubt)

@@ -25,9 +25,12 @@ def command(
     unit: str | None = None,
     max_rules: int | None = None,
     target: str | None = None,
+    scorecard: bool = False,
+    max_terms: int | None = None,
+    positive: str | None = None,
     reading: TableFlags = PLAIN,
 ) -> int:
-    """Print a model as rules: a few short ones for the whole, or its most probable tree.
+    """Print a model as a scorecard, as a few short rules, or as its most probable tree.
 
     Parameters
     ----------
@@ -55,23 +58,46 @@ def command(
         a model from --model bart does not have.
     target
         The column that holds the target, if its name is not the one in training.
+    scorecard
+        Give a few lines of points that add up, in words or as CSV. It is usually far closer to the
+        model than short rules are. If the table is the training table, the card is fitted on it.
+    max_terms
+        The most lines of that card. By default, 8.
+    positive
+        The class whose risk each rule gives, and a card of two classes. By default, the one whose
+        name says so, or the rarest.
     """
-    from bayestree import load
+    from bayestree import BayestreeError, load
     from bayestree._outputs import check_output
     from bayestree.studies import RecordingOptions, read_cases_and_truth
     from bayestree.tables import write_csv
 
     check_output(output, model, table)
-    fitted = load(model)
+    of_rules = {"--within": within, "--digits": digits, "--recurring": recurring}
+    of_rules |= {"--max-rules": max_rules, f"--format {format}": format not in ("text", "csv")}
+    if scorecard and (given := [flag for flag, value in of_rules.items() if value]):
+        raise BayestreeError(f"{given[0]} is for rules, and cannot be given with --scorecard.")
+    if max_terms is not None and not scorecard:
+        raise BayestreeError("--max-terms is for a scorecard: add --scorecard.")
+    fitted, is_short = load(model), scorecard or max_rules is not None
     cases = X = y = None
     if table is not None:
         cases, y = read_cases_and_truth(
             fitted, table, reading, target, (), RecordingOptions(unit=unit)
         )
         X, y = cases.X, None if y is None or y.isna().all() else y
-    if X is not None and y is not None and max_rules is not None:
+    if X is not None and y is not None and is_short:
         X, y = X[y.notna()], y.dropna()
-    rules = fitted.rules(X, max_rules, y=y if max_rules is not None else None)
+    if scorecard:
+        sized = {} if max_terms is None else {"max_terms": max_terms}
+        card = fitted.scorecard(X, y=y, positive=positive, **sized)
+        if format == "text":
+            _write(str(card), output)
+        else:
+            write_csv(card.to_frame().reset_index(), output)
+            print(card, file=sys.stderr)  # The lines are of no use without the card's table.
+        return 0 if cases is None else finish(cases)
+    rules = fitted.rules(X, max_rules, y=y if is_short else None, positive=positive)
     if recurring is None:
         recurring = _RECURRING if max_rules is None or format == "recurring" else 0
     if format == "text":

@@ -48,7 +48,7 @@ from .features._transformers import HjorthFeatures as HjorthFeatures
 from .features._transformers import MaturityFeatures as MaturityFeatures
 from .features._transformers import QEEGFeatures as QEEGFeatures
 from .features._transformers import RegionalFeatures as RegionalFeatures
-from .features._words import feature_in_words as feature_in_words
+from .features._words import feature_quantities as feature_quantities
 from .io._companions import source_files as source_files
 from .io._paths import files_in as files_in
 from .io._paths import is_recording as is_recording

@@ -318,7 +318,10 @@ class BARTRegressor(Regressor, AdditiveModel):
         They are those of the posterior predictive distribution, so they include the noise.
         """
         check_coverage(coverage)
-        return self._sum().interval(self._columns(X), coverage, self.n_jobs)
+        return self._intervals(self._columns(X), coverage)
+
+    def _intervals(self, columns: np.ndarray, coverage: float) -> np.ndarray:
+        return self._sum().interval(columns, coverage, self.n_jobs)
 
     def predict_draws(self, X: Any, by_chain: bool = False) -> xr.DataArray:
         """Return posterior draws (draw, row) of the estimate, whose mean is `predict`.

@@ -26,7 +26,7 @@ from bayestree.estimators._parameters import (
 )
 from bayestree.estimators._state import State
 from bayestree.estimators.recordings._flags import check_same_settings, warn_of_signals
-from bayestree.explain import Dependence, Explainer, Rules, cure, partial_dependence
+from bayestree.explain import Dependence, Explainer, Rules, Scorecard, cure, partial_dependence
 from bayestree.posterior import (
     AdditiveParameters,
     Diagnostics,
@@ -88,6 +88,14 @@ class TreeModel(BaseEstimator, ABC):
     @abstractmethod
     def _curves(self, most: int | None) -> list[int] | None:
         """Return the positions of the classes that partial dependence shows; None for the age."""
+
+    @abstractmethod
+    def _named_class(self, positive: Any) -> int | None:
+        """Return the position of the class whose risk rules and cards give; None for ages."""
+
+    def _intervals(self, columns: np.ndarray, coverage: float) -> np.ndarray | None:
+        """Return the limits (row, 2) of encoded cases' ages; None for classes."""
+        return None
 
     def _doubts(self) -> list[str]:
         """Return what else the fit warned of, and holds for every result."""
@@ -385,7 +393,63 @@ class TreeModel(BaseEstimator, ABC):
         )
         return clone(self)._set_fitted(state.cured(*cured, rows), self.metadata_)
 
-    def rules(self, X: Any = None, max_rules: int | None = None, *, y: Any = None) -> Rules:
+    def scorecard(
+        self, X: Any = None, max_terms: int = 8, *, y: Any = None, positive: Any = None
+    ) -> Scorecard:
+        """Return a few lines of points that imitate the model; print the result to read them.
+
+        Parameters
+        ----------
+        X : DataFrame or array, shape (rows, features), optional
+            The training rows, which bring the card closer to the model. Without them, it is fitted
+            on simulated cases like them. Other rows leave the card as it is, and it is measured on
+            them.
+        max_terms : int
+            The most lines. A card has up to 16, and none that adds next to nothing.
+        y : array, shape (rows,), optional
+            The classes or ages of new cases in X, to measure the card's accuracy on.
+        positive : label, optional
+            Of two classes, the one whose risk the card gives. By default, the one whose name says
+            so, such as 1, "yes" or "abnormal", or else the rarer.
+
+        Returns
+        -------
+        Scorecard
+
+        Examples
+        --------
+        >>> from bayestree import MaturityModel
+        >>> from bayestree.datasets import load_infants
+        >>> X, weeks, infant = load_infants()
+        >>> model = MaturityModel(age_unit="weeks", n_chains=8, random_state=0)
+        >>> card = model.fit(X, weeks, groups=infant).scorecard(max_terms=4)
+        >>> len(card), card.table().columns.tolist()
+        (4, ['estimate', 'lower', 'upper'])
+        """
+        state, target = self._fitted(), self._outcomes(X, y)
+        fixed = copy.copy(self)  # It keeps the card working if this model is fitted again.
+        return Scorecard(
+            state.model,
+            state.statistics,
+            fixed._columns,
+            None if X is None else Sample.of(self._columns(X), target),
+            max_terms=max_terms,
+            positive=self._named_class(positive),
+            intervals=self._intervals,
+            lack_of_skill=self._lack_of_skill(),
+            n_jobs=self.n_jobs,
+            source=fixed,
+        )
+
+    def _outcomes(self, X: Any, y: Any) -> np.ndarray | None:
+        """Return an optional `y` as a `Sample` holds it."""
+        if X is None and y is not None:
+            raise BayestreeError("y needs X, the cases that it belongs to.")
+        return None if y is None else self._target(aligned(y, X, "y"), len(as_table(X)))
+
+    def rules(
+        self, X: Any = None, max_rules: int | None = None, *, y: Any = None, positive: Any = None
+    ) -> Rules:
         """Return the model as probabilistic rules; print the result to read them.
 
         Parameters
@@ -399,6 +463,9 @@ class TreeModel(BaseEstimator, ABC):
             Additive trees have no such tree.
         y : array, shape (rows,), optional
             The classes or ages of X, to measure what the rules cost in accuracy.
+        positive : label, optional
+            The class whose probability every printed rule gives. By default, as in `scorecard` or,
+            of more than two, the highest grade or number, or else the rarest.
 
         Returns
         -------
@@ -414,8 +481,6 @@ class TreeModel(BaseEstimator, ABC):
         >>> len(rules), rules.fidelity_["agreement"] > 0.9
         (3, True)
         """
-        if X is None and y is not None:
-            raise BayestreeError("y needs X, the cases that it belongs to.")
         # The copy keeps the rules working if this model is fitted again.
         state, encode = self._fitted(), copy.copy(self)._columns
         return Rules(
@@ -424,7 +489,8 @@ class TreeModel(BaseEstimator, ABC):
             X,
             max_rules=max_rules,
             results=partial(state.model.predict, n_jobs=self.n_jobs),
-            target=None if y is None else self._target(aligned(y, X, "y"), len(as_table(X))),
+            target=self._outcomes(X, y),
+            positive=self._named_class(positive),
             statistics=state.statistics,
         )
 

@@ -9,8 +9,14 @@ from sklearn.base import ClassifierMixin
 
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import quoted
-from bayestree.assessment import ClassSkill
-from bayestree.estimators._inputs import Training, encode_labels, per_row, read_training
+from bayestree.assessment import ClassSkill, named_class
+from bayestree.estimators._inputs import (
+    Training,
+    class_ranks,
+    encode_labels,
+    per_row,
+    read_training,
+)
 from bayestree.estimators._parameters import check_coverage
 from bayestree.estimators._probabilities import ProbabilityModel
 from bayestree.estimators._state import State
@@ -34,7 +40,11 @@ class Classifier(ClassifierMixin, ProbabilityModel):
         classes, labels = encode_labels(training.y)
         fit = self._fit_classes(training, training.sample(labels), classes)
         recordings = RecordingSummary.of(X, training.used)
-        state = State(model=fit.model, statistics=RuleStatistics.of(fit), recordings=recordings)
+        ranks = class_ranks(classes, training.levels)
+        grades = None if ranks is None else tuple(np.argsort(ranks).tolist())
+        state = State(
+            model=fit.model, statistics=RuleStatistics.of(fit, grades), recordings=recordings
+        )
         if lack := self._set_fitted(state, training.metadata)._lack_of_skill():
             warn(f"On held-out subjects, {lack}. It will rank no features.")
         return self
@@ -45,6 +55,12 @@ class Classifier(ClassifierMixin, ProbabilityModel):
 
     def _lack_of_skill(self) -> str:
         return self.skill_.lack()
+
+    def _named_class(self, positive: Any) -> int:
+        state = self._fitted()
+        return named_class(
+            positive, self.classes_, state.model.class_totals, state.statistics.grades
+        )
 
     def _curves(self, most: int | None) -> list[int]:
         totals = self._fitted().model.class_totals

@@ -11,7 +11,13 @@ from bayestree._errors import BayestreeError, warn
 from bayestree._limits import MAX_CLASSES
 from bayestree._wording import quoted
 from bayestree.assessment import AgeScale, warn_of_shift
-from bayestree.eeg import SETTINGS_COLUMN, epoch_groups, feature_settings, without_bookkeeping
+from bayestree.eeg import (
+    SETTINGS_COLUMN,
+    epoch_groups,
+    feature_quantities,
+    feature_settings,
+    without_bookkeeping,
+)
 from bayestree.estimators._columns import encode_and_report, learn_schema
 from bayestree.posterior import Model, Sample, Schema
 from bayestree.tables import (
@@ -77,6 +83,7 @@ def read_training(X: Any, y: Any, sample_weight: Any, groups: Any) -> Training:
         table, y, weights = table[used], y[used], weights[used]
         groups = None if groups is None else groups[used]
     schema, columns = learn_schema(table, weights)
+    schema = schema.measuring(feature_quantities(schema.names, settings is not None))
     codes = None if groups is None else np.unique(groups, return_inverse=True)[1]
     sample = Training(schema, columns, y, weights, codes, used, metadata, levels)
     _warn_of_codes(sample, table)

@@ -278,8 +278,11 @@ class MaturityModel(Regressor, AveragedModel):
         They are calibrated on held-out training rows, and are wider where the model is less sure.
         """
         check_coverage(coverage)
+        return self._intervals(self._columns(X), coverage)
+
+    def _intervals(self, columns: np.ndarray, coverage: float) -> np.ndarray:
         model = self._fitted().model
-        return model.conformal.interval(*model.estimates(self._columns(X), self.n_jobs), coverage)
+        return model.conformal.interval(*model.estimates(columns, self.n_jobs), coverage)
 
     def scores(self, X: Any = None, y: Any = None) -> pd.Series:
         """Score the estimates for X against the ages y; by default, the held-out training rows.

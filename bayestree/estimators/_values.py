@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 
+from bayestree._errors import BayestreeError
 from bayestree.assessment import AgeScale, Skill
 from bayestree.estimators._base import TreeModel
 from bayestree.estimators._inputs import known_ages, stated_ages
@@ -36,6 +37,10 @@ class Regressor(RegressorMixin, TreeModel):
         """Return R², the share of variance explained. A Series is matched to X by its index."""
         weights = aligned(sample_weight, X, "sample_weight")
         return float(super().score(X, aligned(y, X, "y"), weights))
+
+    def _named_class(self, positive: Any) -> None:
+        if positive is not None:
+            raise BayestreeError("positive (--positive) names a class, and this model has none.")
 
     def _curves(self, most: int | None) -> None:
         return None

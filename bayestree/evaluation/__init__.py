@@ -1,4 +1,4 @@
-"""Comparing models without leaks: baselines, protocols, metrics, forest tools, raters and gaps."""
+"""Comparing models without leaks, and validating one: baselines, metrics, raters and gaps."""
 
 from bayestree._door import open_door
 
@@ -6,6 +6,7 @@ __all__ = [
     "Agreement",
     "Comparison",
     "GapStudy",
+    "Validation",
     "agreement",
     "compare",
     "make_model",
@@ -14,5 +15,6 @@ __all__ = [
     "oob_importance",
     "select_features",
     "training_set",
+    "validate",
 ]
 __getattr__, __dir__ = open_door(__name__, __file__, __all__)

@@ -1,7 +1,6 @@
 from ._compare import compare as compare
+from ._held_out import HeldOutPredictions as HeldOutPredictions
 from ._metrics import METRICS as METRICS
-from ._positive import positive_class as positive_class
-from ._positive import sounds_normal as sounds_normal
 from ._result import Comparison as Comparison
 from ._result import digest_of as digest_of
 from .baselines._models import make_model as make_model
@@ -19,3 +18,11 @@ from .raters._agreement import Agreement as Agreement
 from .raters._agreement import agreement as agreement
 from .raters._ratings import LABEL_KINDS as LABEL_KINDS
 from .raters._ratings import training_set as training_set
+from .validation._result import VALIDATED as VALIDATED
+from .validation._result import Validation as Validation
+from .validation._risks import shares_by_subject as shares_by_subject
+from .validation._validate import validate as validate
+from .validation._words import score_meanings as score_meanings
+from .validation._words import validation_description as validation_description
+from .validation._words import validation_details as validation_details
+from .validation._words import validation_scores as validation_scores

@@ -41,7 +41,7 @@ class Design(NamedTuple):
     def overlap(self) -> float:
         """Test rows per training row, which sets how far the folds' scores are correlated."""
         n_train, n_test = np.sum([(len(train), len(test)) for train, test in self.splits], axis=0)
-        return float(n_test / n_train)
+        return float(n_test / max(n_train, 1))
 
 
 def plan(

@@ -1,12 +1,13 @@
 """A comparison's figures as tables for people, and as plain values for JSON."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayestree._wording import grid
 from bayestree.evaluation._metrics import IN_UNIT_OF_AGE, METRICS
 
 _HEADLINE = (
@@ -15,7 +16,6 @@ _HEADLINE = (
     *("calibration_error", "mae", "guess_mae", "rmse", "bias", "r2", "correlation"),
 )
 _AGE_HEADLINE = ("exact_match", "within_1", "within_2", "coverage", "interval_width")
-_WIDTH = 100
 _MOST_PAIRED = 5
 _FACTS = {
     "age_unit": "Ages in",
@@ -69,7 +69,7 @@ class Digest:
         short = _HEADLINE + (() if "classes" in self.protocol else _AGE_HEADLINE)
         metrics = [name for name in (short if headline else METRICS) if name in defined]
         cells = {
-            model: [_with_interval(*self.summary.loc[model, metric]) for metric in metrics]
+            model: [with_interval(*self.summary.loc[model, metric]) for metric in metrics]
             for model in self.models
         }
         unit = f" ({self.protocol['age_unit']})" if self.protocol.get("age_unit") else ""
@@ -90,7 +90,7 @@ class Digest:
     def curve_table(self) -> pd.DataFrame:
         """Text cells by number of subjects and model. The last row judges the last doubling."""
         assert self.curve is not None
-        cells = self.curve.apply(lambda row: _with_interval(*row.iloc[:3]), axis=1)
+        cells = self.curve.apply(lambda row: with_interval(*row.iloc[:3]), axis=1)
         table = cells.unstack("model", "-")[self.models]
         sizes = table.index.to_numpy()
         half = sizes[np.abs(np.log(2 * sizes / sizes[-1])).argmin()]
@@ -137,7 +137,8 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _with_interval(mean: float, low: float, high: float) -> str:
+def with_interval(mean: float, low: float, high: float) -> str:
+    """Spell a score, and its interval if it has one."""
     if np.isnan(mean):
         return "-"
     return f"{mean:z.3f}" if np.isnan(low) else f"{mean:z.3f} ({low:z.3f} to {high:z.3f})"
@@ -150,20 +151,3 @@ def _chance(probability: float) -> str:
     return (
         ">0.99" if probability > 0.99 else "<0.01" if probability < 0.01 else f"{probability:.2f}"
     )
-
-
-def grid(table: pd.DataFrame) -> str:
-    """Columns flush left, continued in a new block when they pass the width of a terminal."""
-    headings = _padded([table.index.name, *table.index])
-    blocks = [headings]
-    for name, cells in table.items():
-        column = _padded([name, *cells])
-        if blocks[-1] is not headings and len(blocks[-1][0]) + len(column[0]) > _WIDTH + 2:
-            blocks.append(headings)
-        blocks[-1] = [left + right for left, right in zip(blocks[-1], column, strict=True)]
-    return "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks)
-
-
-def _padded(cells: Sequence[str]) -> list[str]:
-    width = max(map(len, cells)) + 2
-    return [cell.ljust(width) for cell in cells]

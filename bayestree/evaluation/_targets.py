@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import count, quote, some
-from bayestree.assessment import AgeScale
+from bayestree.assessment import AgeScale, positive_class
 from bayestree.bayes import Ratings
 from bayestree.estimators import known_ages
 from bayestree.evaluation._metrics import (
@@ -24,7 +24,6 @@ from bayestree.evaluation._metrics import (
     chance_calibration_error,
     class_scores,
 )
-from bayestree.evaluation._positive import positive_class
 from bayestree.evaluation._rows import Examples, align, positions
 from bayestree.evaluation._splits import age_strata
 from bayestree.evaluation.raters._ratings import MODELLED, copies, grade_bands, label_weights

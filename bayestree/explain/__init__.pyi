@@ -4,6 +4,7 @@ from ._uncertainty import central_limits as central_limits
 from ._uncertainty import probability_limits as probability_limits
 from ._uncertainty import share_limits as share_limits
 from ._uncertainty import uncertainty as uncertainty
+from .cards._scorecard import Scorecard as Scorecard
 from .cases._explainer import Explainer as Explainer
 from .curing._cure import Curing as Curing
 from .curing._cure import cure as cure

@@ -95,6 +95,16 @@ class Task(ABC):
     def accuracy(self, results: np.ndarray, target: np.ndarray) -> dict[str, float]:
         """Say how close results are to the target."""
 
+    def compare(
+        self, ours: np.ndarray, theirs: np.ndarray, target: np.ndarray | None
+    ) -> dict[str, float]:
+        """Return `fidelity` and, if the target is known, the `accuracy` of both."""
+        figures = self.fidelity(ours, theirs)
+        if target is not None:
+            figures |= self.accuracy(ours, target)
+            figures |= {f"model_{name}": v for name, v in self.accuracy(theirs, target).items()}
+        return {name: float(figure) for name, figure in figures.items()}
+
     @abstractmethod
     def estimate_fidelity(
         self, ours: np.ndarray, shares: np.ndarray, moments: np.ndarray, scores: np.ndarray

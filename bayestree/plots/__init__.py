@@ -7,6 +7,7 @@ __all__ = [
     "plot_ages",
     "plot_assessment",
     "plot_calibration",
+    "plot_calibration_curve",
     "plot_case",
     "plot_confusion",
     "plot_curing",
@@ -15,6 +16,7 @@ __all__ = [
     "plot_growth_chart",
     "plot_importance",
     "plot_learning_curve",
+    "plot_net_benefit",
     "plot_oob_class_weights",
     "plot_oob_error",
     "plot_oob_importance",
@@ -29,5 +31,6 @@ __all__ = [
     "write_comparison",
     "write_gap_study",
     "write_report",
+    "write_validation",
 ]
 __getattr__, __dir__ = open_door(__name__, __file__, __all__)

@@ -10,6 +10,8 @@ from ._forest import plot_oob_importance as plot_oob_importance
 from ._models import words_of as words_of
 from ._style import literal as literal
 from ._style import save_figure as save_figure
+from ._validation import plot_calibration_curve as plot_calibration_curve
+from ._validation import plot_net_benefit as plot_net_benefit
 from .cases._assessment import plot_assessment as plot_assessment
 from .cases._case import plot_case as plot_case
 from .cases._explanation import plot_explanation as plot_explanation
@@ -32,4 +34,5 @@ from .report._page import write_report as write_report
 from .report._study import study_figure as study_figure
 from .report._study import study_page as study_page
 from .report._study import write_gap_study as write_gap_study
+from .report._validation import write_validation as write_validation
 from .report.cases._rows import case_names as case_names

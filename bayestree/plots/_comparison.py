@@ -10,7 +10,7 @@ from bayestree._errors import BayestreeError
 from bayestree.plots._style import BLUE, GREY, ORANGE, PALETTE, axes_or_new, literal
 
 if TYPE_CHECKING:
-    from bayestree.evaluation import Comparison
+    from bayestree.evaluation import Comparison, HeldOutPredictions
 
 _MAX_WRITTEN_CLASSES = 12
 _MAX_TICKS = 30
@@ -96,7 +96,7 @@ def plot_learning_curve(
     return ax
 
 
-def plot_confusion(result: "Comparison", model: str, ax: Axes | None = None) -> Axes:
+def plot_confusion(result: "HeldOutPredictions", model: str, ax: Axes | None = None) -> Axes:
     """Plot one model's confusion matrix over all folds, shaded by the share of each true class.
 
     Parameters
@@ -132,7 +132,7 @@ def plot_confusion(result: "Comparison", model: str, ax: Axes | None = None) -> 
     return ax
 
 
-def plot_roc(result: "Comparison", model: str, ax: Axes | None = None) -> Axes:
+def plot_roc(result: "HeldOutPredictions", model: str, ax: Axes | None = None) -> Axes:
     """Plot one model's ROC curve in each fold (thin) and their mean (thick).
 
     Two classes give the curves of the positive one. Up to eight give those of each against the
@@ -173,7 +173,7 @@ def plot_roc(result: "Comparison", model: str, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_ages(result: "Comparison", model: str, ax: Axes | None = None) -> Axes:
+def plot_ages(result: "HeldOutPredictions", model: str, ax: Axes | None = None) -> Axes:
     """Plot one model's held-out estimates against the stated ages.
 
     Parameters

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bayestree._errors import BayestreeError
-from bayestree.eeg import feature_in_words
 from bayestree.estimators import MaturityModel, Regressor, State, TreeModel
 from bayestree.plots._style import literal, shorten
 from bayestree.posterior import AgeBins
@@ -171,6 +170,8 @@ def one_row(case: Any) -> Any:
 
 def feature_title(model: TreeModel, name: str) -> str:
     """Say an EEG feature in plain words. Any other keeps its name, even if it looks like one."""
-    names = state_of(model).model.schema.names
-    is_ours = "feature_settings" in model.metadata_ or all(map(feature_in_words, names))
-    return (is_ours and feature_in_words(name)) or name
+    schema = state_of(model).model.schema
+    if name not in schema.names or (quantity := schema.quantity(schema.names.index(name))) is None:
+        return name
+    unit = quantity.unit if quantity.antilog is None else f"log {quantity.unit}".removesuffix(" %")
+    return f"{quantity.title}, {unit}" if unit else quantity.title

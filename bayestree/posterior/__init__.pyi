@@ -36,6 +36,7 @@ from .ages._conformal import fewest_values as fewest_values
 from .ages._model import AgeModel as AgeModel
 from .ages._source import SourceModel as SourceModel
 from .training._population import CENTILES as CENTILES
+from .training._population import Population as Population
 from .training._schema import Profile as Profile
 from .training._schema import Schema as Schema
 from .trees._trees import BLOCK_ROWS as BLOCK_ROWS

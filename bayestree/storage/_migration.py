@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayestree.eeg import SETTINGS_COLUMN, feature_quantities
 from bayestree.storage._stored import Stored, require
 
 _SOURCE = "source_"
@@ -132,6 +133,11 @@ def _training(old: Stored, left_out: list[int]) -> Stored:
     features, groups, rows_per_subject = old.settings["features"], {}, 1.0
     if not features.get("profiles") or features["profiles"][0]["n_present"] is None:
         features = features | {"profiles": _first_profiles(old)}
+    has_settings = SETTINGS_COLUMN in old.settings.get("metadata", ())
+    described = zip(
+        features["profiles"], feature_quantities(features["names"], has_settings), strict=True
+    )
+    features = features | {"profiles": [own | {"quantity": found} for own, found in described]}
     if "population" in old.groups:
         groups["population"] = old.groups["population"].rename(normal="centiles")
     if "subjects" in old.groups:

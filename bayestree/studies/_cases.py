@@ -108,14 +108,19 @@ def read_cases(
 
 
 def read_labelled_cases(
-    model: "TreeModel", path: Path, options: TableOptions, target: str | None, groups: str | None
+    model: "TreeModel",
+    path: Path,
+    options: TableOptions,
+    target: str | None,
+    groups: str | None,
+    ids: Sequence[str] = (),
 ) -> "tuple[Cases, pd.Series, pd.Series | None]":
-    """Return the cases, their target and their subjects."""
+    """Return the cases, their target and their subjects. `ids` are as for `read_cases`."""
     from bayestree.eeg import is_recording
 
     if is_recording(path):
         raise BayestreeError(
-            f"{path} holds recordings, but curing needs each case's target too. Make a table "
+            f"{path} holds recordings, but each case's target is needed too. Make a table "
             "with `bayestree features`."
         )
     target = target or model.metadata_.get("target")
@@ -123,7 +128,7 @@ def read_labelled_cases(
         raise BayestreeError("The model does not know its target's name. Give --target COLUMN.")
     subject = groups or model.metadata_.get("groups")
     kinds = target_kinds(model, [target])
-    ids, keep = [groups] if groups else [], [subject] if subject else []
+    ids, keep = [*ids, groups] if groups else ids, [subject] if subject else []
     cases = read_cases(model, path, options, ids=ids, target=target, keep=keep, **kinds)
     y = as_target(model, cases.table[target])
     if subject and subject in cases.table:
@@ -140,15 +145,19 @@ def read_cases_and_truth(
     target: str | None,
     ids: Sequence[str],
     opening: RecordingOptions,
+    keep: Sequence[str] = (),
 ) -> tuple[Cases, Any]:
-    """Return the cases, and their target if they have it. Rows that lack it are cases too."""
+    """Return the cases, and their target if they have it. Rows that lack it are cases too.
+
+    The columns to `keep` are read too, if the table has them.
+    """
     name = target or model.metadata_.get("target")
     if name is None:
-        return read_cases(model, path, options, ids=ids, opening=opening), None
+        return read_cases(model, path, options, ids=ids, opening=opening, keep=keep), None
     kinds = target_kinds(model, [name])
     if target and not hasattr(model, "feature_names_in_"):
         kinds["target"] = target  # so that it is not counted among features that go by position
-    cases = read_cases(model, path, options, ids=ids, opening=opening, keep=[name], **kinds)
+    cases = read_cases(model, path, options, ids=ids, opening=opening, keep=[name, *keep], **kinds)
     if name not in cases.table:
         if target:
             raise BayestreeError(f"{path} has no column {target!r}, which --target names.")

@@ -10,11 +10,11 @@ from sklearn.base import clone
 from bayestree._errors import BayestreeError, BayestreeWarning, warn
 from bayestree._process import caught
 from bayestree._wording import count, quote, quote_some, quoted
-from bayestree.assessment import AgeScale, Cases, cross_fitted_atypicality
+from bayestree.assessment import AgeScale, Cases, cross_fitted_atypicality, sounds_normal
 from bayestree.bayes import covariate_frame, find_label
 from bayestree.eeg import epoch_groups, without_bookkeeping
 from bayestree.estimators import MaturityModel, draw_seed, per_row, set_apart, stated_ages
-from bayestree.evaluation import Cohort, GapStudy, Outcome, sounds_normal
+from bayestree.evaluation import Cohort, GapStudy, Outcome
 from bayestree.posterior import Sample
 from bayestree.tables import aligned, as_table
 

@@ -9,8 +9,8 @@ from sklearn.base import is_regressor
 
 from bayestree._errors import BayestreeError
 from bayestree._wording import quote, quote_some
+from bayestree.assessment import positive_class
 from bayestree.estimators import BARTRegressor, Classifier, MaturityModel, TreeModel
-from bayestree.evaluation import positive_class
 from bayestree.studies._cases import Cases
 
 _COVERAGE = 0.9

@@ -10,7 +10,7 @@ from bayestree.datasets import load_infants
 from bayestree.datasets._rebuild import TABLE, infants_table, shipped_recordings
 from bayestree.eeg import (
     RegionalFeatures,
-    feature_in_words,
+    feature_quantities,
     features_for_model,
     read_recording,
     regional_features,
@@ -70,7 +70,7 @@ def test_a_reduced_montage_has_every_region_and_says_what_it_used():
     table = regional(eeg(20, 9), NEONATAL)
     assert values(table).shape == (1, 64)
     assert f"channels={'+'.join(NEONATAL)} " in table["feature_settings"][0]
-    assert all(map(feature_in_words, without_bookkeeping(table)))
+    assert all(feature_quantities(list(without_bookkeeping(table)), False))
     features = RegionalFeatures(rate=100, channel_names=NEONATAL)
     assert_allclose(features.fit_transform([eeg(20, 9)]), values(table))
 
@@ -105,7 +105,7 @@ def test_a_model_of_many_electrodes_names_missing_ones_and_refuses_too_few():
 
 def test_the_shipped_infants_are_features_alone():
     X, weeks, subject = load_infants()
-    assert all(map(feature_in_words, X))
+    assert all(feature_quantities(list(X), False))
     assert (X.shape, subject.nunique()) == ((48, 64), 30)
     assert weeks.between(8, 53).all()
 

@@ -14,10 +14,10 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.dummy import DummyClassifier
 
 from bayestree import BayestreeWarning
+from bayestree.assessment import positive_class
 from bayestree.bayes import read_ratings
 from bayestree.evaluation import compare, oob_importance, training_set
 from bayestree.evaluation._metrics import METRICS
-from bayestree.evaluation._positive import positive_class
 from tests.evaluation.simulated import aged, graded, rated
 
 

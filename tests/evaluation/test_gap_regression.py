@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.linalg import block_diag, sqrtm
 
-from bayestree.evaluation.gaps._regression import _robust_error, linear, logistic
+from bayestree.evaluation._regression import _robust_error, linear, logistic
 
 
 def visits(seed, n_subjects=40):

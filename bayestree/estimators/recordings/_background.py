@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayestree.assessment import AgeScale, FeatureCharts, Observed
-from bayestree.eeg import SETTINGS_COLUMN, background_numbers, feature_in_words, rhythm_places
+from bayestree.eeg import SETTINGS_COLUMN, background_numbers, feature_quantities, rhythm_places
 from bayestree.posterior import Sample, Schema
 from bayestree.storage import Stored
 
@@ -112,7 +112,7 @@ class BackgroundNorms(NamedTuple):
     def applies_to(X: Any, schema: Schema) -> bool:
         """Whether the cases are EEGs, by their table or by the names of the model's features."""
         is_ours = isinstance(X, pd.DataFrame) and SETTINGS_COLUMN in X
-        return is_ours or any(map(feature_in_words, schema.names))
+        return is_ours or any(feature_quantities(schema.names, True))
 
     def checks(
         self, X: pd.DataFrame, ages: np.ndarray, scale: AgeScale

@@ -7,10 +7,10 @@ import pandas as pd
 
 from bayestree._errors import BayestreeError
 from bayestree._wording import quote, quote_some
-from bayestree.evaluation._positive import positive_class
+from bayestree.assessment import positive_class
+from bayestree.evaluation._regression import Estimate, linear, logistic
 from bayestree.evaluation.gaps._cohort import Cohort, indicators
 from bayestree.evaluation.gaps._differences import MEASURES
-from bayestree.evaluation.gaps._regression import Estimate, linear, logistic
 
 _FEWEST_SUBJECTS = 8
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestree._wording import count, quoted
+from bayestree.evaluation._regression import Estimate, linear, unexplained
 from bayestree.evaluation.gaps._cohort import Cohort
-from bayestree.evaluation.gaps._regression import Estimate, linear, unexplained
 
 MEASURES = ("z", "age", "atypicality")
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from bayestree import __version__
 from bayestree._wording import count, quote
+from bayestree.evaluation._regression import Estimate
 from bayestree.evaluation._summaries import plain, records
 from bayestree.evaluation.gaps._associations import Outcome, association
 from bayestree.evaluation.gaps._cohort import Cohort
 from bayestree.evaluation.gaps._differences import difference
-from bayestree.evaluation.gaps._regression import Estimate
 from bayestree.evaluation.gaps._words import in_text, methods
 
 _COLUMNS = list(Estimate._fields)

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayestree import __version__
-from bayestree._wording import count, quote, quote_some
+from bayestree._wording import count, grid, quote, quote_some
 from bayestree.eeg import SETTINGS_COLUMN, settings_in_words
 from bayestree.estimators import MaturityModel, known_settings
-from bayestree.evaluation._summaries import grid
+from bayestree.evaluation._regression import Estimate
 from bayestree.evaluation.gaps._associations import Association
 from bayestree.evaluation.gaps._cohort import Cohort
 from bayestree.evaluation.gaps._differences import Difference
-from bayestree.evaluation.gaps._regression import Estimate
 
 _CENTILES = 10  # in a step of atypicality, for an outcome
 _WITHOUT_EFFECT = ("n_jobs", "verbose", "random_state", "age_unit", "age_kind")

@@ -45,7 +45,7 @@ def cure(
     if trees is None:
         _warn_if_few(statistics.n_rows, rows.n_rows)
         fit, record = _resampling.resample(model, rows)
-        cured, statistics = fit.model, RuleStatistics.of(fit)
+        cured, statistics = fit.model, RuleStatistics.of(fit, statistics.grades)
     else:
         record = discard(
             trees, rows, threshold=threshold, held_out=held_out, refit=refit, cautious=cautious

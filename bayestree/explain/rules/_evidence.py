@@ -7,7 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
+from bayestree._parallel import one_blas_thread
 from bayestree.explain._tasks import task_of
+from bayestree.explain.cards._cases import Strata
+from bayestree.explain.cards._rivals import Rivals
 from bayestree.explain.rules._conditions import Branch
 from bayestree.explain.rules._outcomes import Rule, outcome, path
 from bayestree.explain.rules._support import Support, SupportCounter
@@ -22,17 +25,21 @@ _SUPPORT = Array("node", "measure", dtype=np.float32, also=(np.inf,))
 
 
 class RuleStatistics(NamedTuple):
-    """What rules need of the training rows. It is counted during the fit, as no row is kept.
+    """What rules and scorecards need of the training rows. It is counted during the fit.
 
-    A file of format version 1 has none of it.
+    A file of format version 1 has none of it, and one of version 2 only what rules need.
     """
 
     distilled: Distilled | None = None
     support: np.ndarray | None = None  # (node, measure), unless the trees' own counts say it all
     classes_weighted: bool = False
+    rivals: Rivals | None = None
+    strata: Strata | None = None
+    grades: tuple[int, ...] | None = None  # the classes from lowest to highest, if y had an order
 
     @classmethod
-    def of(cls, fit: Fit[Model]) -> Self:
+    @one_blas_thread()
+    def of(cls, fit: Fit[Model], grades: tuple[int, ...] | None = None) -> Self:
         """Distil the short rules, and count the rows and subjects behind every node."""
         model, (rows, origins) = fit.model, fit.sample.shuffled()
         factors = fit.class_weights[model.target.labels(rows.target)]
@@ -46,7 +53,9 @@ class RuleStatistics(NamedTuple):
         if isinstance(model, AveragedTrees) and counter.is_needed:
             support = counter.of_trees(model.ensemble.trees)
         weighted = not np.allclose(factors, 1, atol=0)
-        return cls(Distilled.of(model, rows, counter, held_out), support, weighted)
+        distilled = Distilled.of(model, rows, counter, held_out)
+        rivals = Rivals.of(model, rows._replace(weights=counter.weights), distilled.trees.rank)
+        return cls(distilled, support, weighted, rivals, Strata.of(model, rows), grades)
 
     @property
     def n_rows(self) -> float:
@@ -60,22 +69,35 @@ class RuleStatistics(NamedTuple):
             groups["short_rules"] = as_group(self.distilled.trees, self.distilled)
         if self.support is not None:
             groups["support"] = xr.Dataset({"support": (_SUPPORT.dims, self.support)})
-        return Stored({"classes_weighted": self.classes_weighted}, groups)
+        if self.strata is not None:
+            groups["strata"] = as_group(self.strata)
+        stored = Stored({"classes_weighted": self.classes_weighted, "grades": self.grades}, groups)
+        return stored if self.rivals is None else stored | self.rivals.stored()
 
     @classmethod
     def read(cls, stored: Stored, model: Model) -> Self:
         """Undo `stored`, and check what is found."""
         distilled = Distilled.read(stored, model) if "short_rules" in stored.groups else None
         support = stored.array("support/support", _SUPPORT) if "support" in stored.groups else None
+        grades = stored.settings.get("grades")
+        is_order = grades is None or sorted(grades) == list(range(len(model.classes)))
+        require(is_order, "the order of the grades does not match the classes")
+        of_cards = (
+            Rivals.read(stored, model),
+            Strata.read(stored, model),
+            grades and tuple(map(int, grades)),
+        )
         if not isinstance(model, AveragedTrees):
             require(distilled is not None, "its group 'short_rules' is missing")
-            return cls(distilled)
+            return cls(distilled, None, False, *of_cards)
         shape = len(model.ensemble.trees.nodes.right), len(Support._fields)
         fits = support is None or (support.shape == shape and (support >= 0).all())
         require(fits, "the support does not match the trees")
         # Format version 1 did not note it.
         asked = distilled is None and model.parameters.class_weight is not None
-        return cls(distilled, support, bool(stored.settings["classes_weighted"]) or asked)
+        return cls(
+            distilled, support, bool(stored.settings["classes_weighted"]) or asked, *of_cards
+        )
 
 
 class Evidence:

@@ -18,20 +18,8 @@ def agreement(rules: RuleSet, columns: np.ndarray) -> dict[str, float]:
     return shares
 
 
-def measured(
-    rules: RuleSet, columns: np.ndarray, theirs: np.ndarray, target: np.ndarray | None
-) -> dict[str, float]:
-    """Compare the rules with a model's results (row, value) and, if known, with the `target`."""
-    ours = rules.results[rules.positions(columns)]
-    figures = rules.task.fidelity(ours, theirs)
-    if target is not None:
-        figures |= rules.task.accuracy(ours, target)
-        figures |= {f"model_{name}": v for name, v in rules.task.accuracy(theirs, target).items()}
-    return {name: float(figure) for name, figure in figures.items()}
-
-
 def estimated(rules: ShortSet) -> dict[str, float]:
-    """Return the figures of `measured` for new cases, as far as the fit can tell; or none.
+    """Return the figures of `Task.compare` for new cases, as far as the fit can tell; or none.
 
     Scoring the rules on the training outcomes would flatter them. But the model predicted each
     training row while that was held out. If those predictions are right on average, the rules

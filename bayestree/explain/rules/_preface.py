@@ -32,7 +32,10 @@ def preface(
     origin = _origin(rules)
     if digits is not None:
         origin += f" Thresholds are rounded to {digits} significant digits."
-    paragraphs = [origin, _figures(rules), _missing(rules, shown)]
+    tested = {test.variable for rule in shown for test in rule.branch.conditions}
+    wording = Wording(rules.model, rules.chain, in_words=True)
+    origin = f"{origin} {wording.on_units(tested)}".rstrip()
+    paragraphs = [origin, _figures(rules), _missing(wording, tested)]
     return [*filter(None, paragraphs), faithfulness(rules, comparison, within)]
 
 
@@ -85,11 +88,9 @@ def _figures(rules: RuleSet) -> str:
     )
 
 
-def _missing(rules: RuleSet, shown: Sequence[Rule]) -> str:
-    wording = Wording(rules.model, rules.chain)
-    tested = {test.variable for rule in shown for test in rule.branch.conditions}
+def _missing(wording: Wording, tested: set[int]) -> str:
     features = [variable for variable in sorted(tested) if not wording.is_sum(variable)]
-    complete = [wording.name(v) for v in features if not wording.can_be_missing(v)]
+    complete = [wording.title(v) for v in features if not wording.can_be_missing(v)]
     sentences = []
     if len(complete) < len(features):
         sentences.append('A missing value fails a condition unless that says "missing".')

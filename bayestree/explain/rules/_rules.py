@@ -71,13 +71,15 @@ class Rules:
         results: _Results | None = None,
         target: np.ndarray | None = None,
         statistics: RuleStatistics | None = None,
+        positive: int | None = None,
     ) -> None:
+        self._positive = positive
         self._model, self._encode, statistics = posterior, encode, statistics or RuleStatistics()
         columns, results = None if X is None else encode(X), results or posterior.predict
         if max_rules is None:
             self._set = RuleSet(posterior, statistics)
         else:
-            self._set = ShortSet(posterior, statistics, _whole("max_rules", max_rules, 1))
+            self._set = ShortSet(posterior, statistics, whole_number("max_rules", max_rules, 1))
         self.classes_, self.tree_ = posterior.classes, self._set.tree
         self._comparison = _compare(self._set, columns, results, target)
         self.agreement_, self.fidelity_ = self._comparison.agreement, self._comparison.fidelity
@@ -120,7 +122,7 @@ class Rules:
         return preface(self._set, self._set.rules, self._comparison)
 
     def to_text(self, *, within: int = 0, digits: int | None = None, recurring: int = 0) -> str:
-        """Return the rules in words.
+        """Return the rules in words, with EEG features in natural units.
 
         Parameters
         ----------
@@ -133,8 +135,8 @@ class Rules:
             Add this many of the rules of `recurring`.
         """
         self._check(within, digits)
-        found = find_recurring(self._set.evidence, _whole("recurring", recurring, 0))
-        return as_text(self._set, self._comparison, found, within, digits)
+        found = find_recurring(self._set.evidence, whole_number("recurring", recurring, 0))
+        return as_text(self._set, self._comparison, found, within, digits, self._positive)
 
     def to_paper(self, *, within: int = 0, digits: int | None = None) -> str:
         """Return the rules as N(i,b) = <v,q>, the notation of Schetinin and Jakaite.
@@ -157,14 +159,16 @@ class Rules:
             `support` counts by `sample_weight`; `rows` and `subjects` are plain counts. `recurs`
             is the share of resamples in which the rule came back. Short rules for ages add `age`,
             its 95% interval from `age_low` to `age_high`, and the range from `lower` to `upper`
-            that holds 95% of the cases. What an old model file does not say is NaN.
+            that holds 95% of the cases. `in_words` has the conditions as they are printed, with
+            EEG features in natural units. A classifier's `risk`, from `risk_low` to `risk_high`,
+            is that of its `positive` class. What an old model file does not say is NaN.
         """
         self._check(0, digits)
-        return as_frame(self._model, self._set.rules, digits)
+        return as_frame(self._model, self._set.rules, digits, self._positive)
 
     def to_json(self, *, recurring: int = 0) -> str:
         """Return the rules, their tree and `recurring` recurring rules, for other programs."""
-        found = find_recurring(self._set.evidence, _whole("recurring", recurring, 0))
+        found = find_recurring(self._set.evidence, whole_number("recurring", recurring, 0))
         content = as_dict(self._set, self._comparison, found)
         return json.dumps(content, indent=1, allow_nan=False)
 
@@ -193,14 +197,14 @@ class Rules:
             that hold it; `chain_share` and `tree_share`; and how far its `thresholds` vary.
         """
         self._check(0, digits)
-        depth = _whole("max_conditions", max_conditions, 1, 6)
-        found = find_recurring(self._set.evidence, _whole("top", top, 1), depth)
-        return recurring_frame(self._model, found, digits)
+        depth = whole_number("max_conditions", max_conditions, 1, 6)
+        found = find_recurring(self._set.evidence, whole_number("top", top, 1), depth)
+        return recurring_frame(self._model, found, digits, self._positive)
 
     def _check(self, within: int, digits: int | None) -> None:
         if digits is not None:
-            _whole("digits", digits, 1, 17)
-        if _whole("within", within, 0, 2) and not tolerances(self._model):
+            whole_number("digits", digits, 1, 17)
+        if whole_number("within", within, 0, 2) and not tolerances(self._model):
             raise BayestreeError(
                 f"The ±{within} form needs classes that are numbers, such as weeks or grades; "
                 f"this model has classes such as {str(self.classes_[0])!r}."
@@ -218,12 +222,12 @@ def _compare(
     agreement = fidelity.agreement(rules, columns)
     if seen and estimate:
         return Comparison(agreement, estimate, False, seen)
-    return Comparison(
-        agreement, fidelity.measured(rules, columns, results(columns), target), True, seen
-    )
+    ours = rules.results[rules.positions(columns)]
+    return Comparison(agreement, rules.task.compare(ours, results(columns), target), True, seen)
 
 
-def _whole(name: str, value: Any, least: int, most: int | None = None) -> int:
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """Check an argument that counts something."""
     is_whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not is_whole or int(value) < least or (most is not None and int(value) > most):
         span = f"from {least}" if most is None else f"from {least} to {most}"

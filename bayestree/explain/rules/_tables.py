@@ -18,7 +18,9 @@ _EVIDENCE = ("rows", "subjects", "recurs")
 _BACKING = ("chains", "chain_share", "tree_share")
 
 
-def as_frame(model: Model, rules: Sequence[Rule], digits: int | None) -> pd.DataFrame:
+def as_frame(
+    model: Model, rules: Sequence[Rule], digits: int | None, positive: int | None
+) -> pd.DataFrame:
     """Return a row for each rule."""
     sets = [f"within_{width}" for width in tolerances(model)]
     sets += [f"p_{label}" for label in model.classes.tolist()]
@@ -35,14 +37,23 @@ def as_frame(model: Model, rules: Sequence[Rule], digits: int | None) -> pd.Data
         where = ("; ".join(definitions(model, [rule], digits)) for rule in rules)
         frame["where"] = [text.replace("\n  ", " ") for text in where]
     evidence = [_evidence(rule) for rule in rules]
-    return frame.join(pd.DataFrame(evidence, frame.index, None if rules else _EVIDENCE, float))
+    frame = frame.join(pd.DataFrame(evidence, frame.index, None if rules else _EVIDENCE, float))
+    frame["in_words"] = [
+        Wording(model, rule.chain, digits, in_words=True).rule(rule.branch.conditions)
+        for rule in rules
+    ]
+    if positive is None:
+        return frame
+    risks = [rule.outcome.classes[positive] for rule in rules]
+    named = pd.DataFrame(risks, frame.index, ["risk", "risk_low", "risk_high"], float)
+    return frame.assign(positive=model.classes[positive]).join(named)
 
 
 def recurring_frame(
-    model: Model, recurring: Sequence[Recurring], digits: int | None
+    model: Model, recurring: Sequence[Recurring], digits: int | None, positive: int | None
 ) -> pd.DataFrame:
     """Return a row for each recurring rule."""
-    frame = as_frame(model, [found.rule for found in recurring], digits)
+    frame = as_frame(model, [found.rule for found in recurring], digits, positive)
     for place, name in enumerate(_BACKING, 1):
         frame.insert(place, name, [getattr(found, name) for found in recurring])
     frame.insert(4, "thresholds", [ranges(model, found) for found in recurring])

@@ -24,12 +24,13 @@ def as_text(
     recurring: Sequence[Recurring],
     within: int,
     digits: int | None,
+    positive: int | None,
 ) -> str:
-    """Return the rules in words."""
+    """Return the rules in words. Each gives the probability of the `positive` class first."""
     model, shown = rules.model, [*rules.rules, *(found.rule for found in recurring)]
     blocks = [textwrap.fill(p, 96) for p in preface(rules, shown, comparison, within, digits)]
     for number, rule in enumerate(rules.rules, 1):
-        blocks.append(_in_words(f"Rule {number}", rule, rules, within, digits))
+        blocks.append(_in_words(f"Rule {number}", rule, rules, within, digits, positive))
     if recurring:
         blocks.append(
             "Short rules that recur across the posterior. Unlike those above, they overlap."
@@ -37,15 +38,17 @@ def as_text(
     for number, found in enumerate(recurring, 1):
         title = f"Recurring {number}, in {count(found.chains, 'chain')} ({found.chain_share:.0%})"
         title += f" and {found.tree_share:.0%} of the trees"
-        block = _in_words(title, found.rule, rules, within, digits)
-        varying = ranges(model, found)
+        block = _in_words(title, found.rule, rules, within, digits, positive)
+        varying = ranges(model, found, in_words=True)
         blocks.append(f"{block}\n  thresholds in other trees: {varying}" if varying else block)
     return "\n\n".join([*blocks, *definitions(model, shown, digits)])
 
 
-def _in_words(title: str, rule: Rule, rules: RuleSet, within: int, digits: int | None) -> str:
+def _in_words(
+    title: str, rule: Rule, rules: RuleSet, within: int, digits: int | None, positive: int | None
+) -> str:
     model, outcome = rules.model, rule.outcome
-    wording, label = Wording(model, rule.chain, digits), rules.task.name(outcome.best)
+    wording = Wording(model, rule.chain, digits, in_words=True)
     tests = [wording.condition(condition) for condition in rule.branch.conditions]
     lines = [f"{title}: {_backing(rule)}"]
     lines += [f"  {'and ' if i else 'if  '} {test}" for i, test in enumerate(tests or ["always"])]
@@ -56,16 +59,17 @@ def _in_words(title: str, rule: Rule, rules: RuleSet, within: int, digits: int |
         )
     if rule.age is not None:
         return "\n".join([*lines, f"  then {_age(model, rule.age)}"])
-    lines.append(f"  then {label}: {_chance(rules, outcome.classes[outcome.best])}")
+    first = outcome.best if positive is None else positive
+    lines.append(f"  then {rules.task.name(first)}: {_chance(rules, outcome.classes[first])}")
     if rules.task.edges is not None:
         lines += [
             f"       {centre} ±{width}: {_chance(rules, p)}" for width, p in outcome.within.items()
         ]
-    others = sorted(enumerate(outcome.classes), key=lambda pair: -pair[1].probability)[1:]
+    others = sorted(enumerate(outcome.classes), key=lambda pair: -pair[1].probability)
     lines += [
         f"    or {rules.task.name(position)}: {_chance(rules, estimate)}"
         for position, estimate in others
-        if estimate.probability >= _WORTH_NAMING
+        if position != first and (position == outcome.best or estimate.probability >= _WORTH_NAMING)
     ]
     return "\n".join(lines)
 
@@ -148,12 +152,12 @@ def definitions(model: Model, rules: Sequence[Rule], digits: int | None) -> list
     return ["\n".join(wording.definition(v)) for wording, v in sums(model, rules, digits)]
 
 
-def ranges(model: Model, found: Recurring) -> str:
+def ranges(model: Model, found: Recurring, *, in_words: bool = False) -> str:
     """Say how far the thresholds of a recurring rule vary."""
-    wording = Wording(model, found.rule.chain, digits=4)
+    wording = Wording(model, found.rule.chain, digits=4, in_words=in_words)
     return "; ".join(
-        f"{spell(wording.name(variable))} {wording.number(low)} to {wording.number(high)}"
-        for variable, low, high in found.ranges
+        f"{wording.spelt(v)} {wording.value(v, low)} to {wording.value(v, high)}"
+        for v, low, high in found.ranges
         if low < high
     )
 

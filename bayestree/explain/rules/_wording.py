@@ -2,23 +2,30 @@
 
 import json
 import math
+from collections.abc import Iterable
 from typing import Any, cast
 
 import numpy as np
 
+from bayestree._quantity import Quantity
 from bayestree.explain.rules._conditions import Condition
 from bayestree.posterior import AveragedTrees, Model
 
 _GRAMMAR = frozenset(("if", "and", "or", "is", "not", "missing", "then", "always", "inf", "nan"))
+_ROUNDING = 1e-14
 
 
 class Wording:
     """Spells the conditions of one chain's trees, in the user's names and units.
 
     Without `digits`, a number is printed so that reading it back gives the very same number.
+    `in_words`, the EEG features of this package have plain names and natural units.
     """
 
-    def __init__(self, model: Model, chain: int, digits: int | None = None) -> None:
+    def __init__(
+        self, model: Model, chain: int, digits: int | None = None, *, in_words: bool = False
+    ) -> None:
+        self._in_words = in_words
         self._model, self._schema, self._chain, self._digits = model, model.schema, chain, digits
         self._prefix = "sum"
         while any(name.startswith(f"{self._prefix}_") for name in self._schema.names):
@@ -35,6 +42,28 @@ class Wording:
         if self.is_sum(variable):
             return f"{self._prefix}{variable - len(names) + 1}"
         return names[variable]
+
+    def title(self, variable: int) -> str:
+        """Return a variable's name, or the words for it."""
+        return quantity.title if (quantity := self._quantity(variable)) else self.name(variable)
+
+    def spelt(self, variable: int) -> str:
+        """Return the `title` as it stands in a condition."""
+        return (_inert if self._quantity(variable) else spell)(self.title(variable))
+
+    def _quantity(self, variable: int) -> Quantity | None:
+        known = self._in_words and not self.is_sum(variable)
+        return self._schema.quantity(variable) if known else None
+
+    def on_units(self, variables: Iterable[int]) -> str:
+        """Say how the table's columns give the values that are printed, if they differ."""
+        found = {q.antilog for v in variables if v >= 0 and (q := self._quantity(v))}
+        if found <= {None}:
+            return ""
+        return (
+            "The table of features holds powers as logarithms: a value x there is 10^x here"
+            f"{', or 100 × 10^x per cent' * (100 in found)}."
+        )
 
     def labels(self, variable: int) -> tuple[str, ...] | None:
         """Return a variable's categories, or None if it is a number."""
@@ -53,7 +82,24 @@ class Wording:
         unit = None if self.is_sum(variable) else self._schema.profiles[variable].unit
         if not unit or self.name(variable).rstrip(")] ").endswith(tuple(c + unit for c in "([ _")):
             return ""
-        return f" {unit if unit.isprintable() else quote(unit)}"
+        return f" {_inert(unit)}"
+
+    def amount(self, variable: int, threshold: float) -> str:
+        """Spell a threshold with its unit."""
+        quantity, number = self._quantity(variable), self.value(variable, threshold)
+        if quantity is None:
+            return number + self.unit(variable)
+        return f"{number} {_inert(quantity.unit)}".replace(" %", "%").rstrip()
+
+    def value(self, variable: int, threshold: float) -> str:
+        """Spell a threshold. For a logarithm, that is the shortest number that has it."""
+        quantity = self._quantity(variable)
+        if quantity is None or quantity.antilog is None or not math.isfinite(threshold):
+            return self.number(threshold)
+        exact = float(quantity.natural(np.array(threshold)))
+        tries = np.array([float(f"{exact:.{digits}g}") for digits in range(1, 18)])
+        misses = np.abs(quantity.stored(tries) - threshold) / (1 + abs(threshold))
+        return self.number(tries[np.argmax(misses < _ROUNDING)])
 
     def number(self, value: float) -> str:
         """Spell a threshold or a weight."""
@@ -66,7 +112,7 @@ class Wording:
 
     def condition(self, condition: Condition) -> str:
         """Spell a condition, as in `2 < age <= 5` or `(site is "B" or missing)`."""
-        name, choice = spell(self.name(condition.variable)), self._choice(condition)
+        name, choice = self.spelt(condition.variable), self._choice(condition)
         if condition.only_missing:
             return f"{name} is missing" if condition.missing else f"{name} is in {{}}"
         test = self._range(name, condition) if choice is None else _membership(name, *choice)
@@ -83,8 +129,7 @@ class Wording:
         return labels, frozenset(np.flatnonzero(condition.holds(np.arange(len(labels)))).tolist())
 
     def _range(self, name: str, condition: Condition) -> str | None:
-        unit = self.unit(condition.variable)
-        low, high = self.number(condition.low) + unit, self.number(condition.high) + unit
+        low, high = (self.amount(condition.variable, x) for x in (condition.low, condition.high))
         if condition.low == -math.inf:
             return None if condition.high == math.inf else f"{name} <= {high}"
         return f"{name} > {low}" if condition.high == math.inf else f"{low} < {name} <= {high}"
@@ -134,6 +179,10 @@ def quote(text: str) -> str:
     """Return a JSON string, in which nothing can act on a terminal."""
     quoted = json.dumps(text, ensure_ascii=False)
     return "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in quoted)
+
+
+def _inert(text: str) -> str:
+    return text if text.isprintable() else quote(text)
 
 
 def _membership(name: str, labels: tuple[str, ...], allowed: frozenset[int]) -> str | None:

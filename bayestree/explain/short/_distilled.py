@@ -15,8 +15,8 @@ from bayestree.posterior import Model, Sample
 from bayestree.storage import Array, Stored, require
 
 N_RESAMPLES = 20
+MOST_ROWS = 1500
 
-_MOST_ROWS = 1500
 _N_CANDIDATES = 6
 _USUAL_RULES = 8
 
@@ -44,7 +44,7 @@ class Distilled(NamedTuple):
         `held_out` holds its results for each row, had it not seen that row's subject; NaN where
         there are none.
         """
-        task, weights, picked = task_of(model), counter.weights, evenly(rows.n_rows, _MOST_ROWS)
+        task, weights, picked = task_of(model), counter.weights, evenly(rows.n_rows, MOST_ROWS)
         trees, sums = _grow(model, rows.take(picked), weights[picked])
         members = trees.pick([0]).members(model.schema, rows.columns)[0]
         one_hot = np.eye(len(task.classes))[model.target.labels(rows.target)]
@@ -95,7 +95,7 @@ def _grow(model: Model, rows: Sample, weights: np.ndarray) -> tuple[SmallTrees, 
     """Return the trees, and the sums of the model's results over the first one's nodes."""
     task, results = task_of(model), model.predict(rows.columns)
     builder = TreeBuilder(model.schema, rows.columns, model.importance(), results)
-    resamples = weights * _bootstrap(rows, model.seed)
+    resamples = weights * bootstrap(rows, model.seed)
     # A greedy tree is at the mercy of its first splits. Growing a few on resamples, and taking
     # the one that fits all rows best, gets round that.
     candidates = builder.grow(
@@ -110,7 +110,7 @@ def _grow(model: Model, rows: Sample, weights: np.ndarray) -> tuple[SmallTrees, 
     return rivals._replace(**stacked), sums[best]
 
 
-def _bootstrap(rows: Sample, seed: int) -> np.ndarray:
+def bootstrap(rows: Sample, seed: int) -> np.ndarray:
     """Draw subjects with replacement, and count each row's draws (resample, row)."""
     subjects, n = rows.subjects if rows.grouped else np.arange(rows.n_rows), rows.n_subjects
     return np.random.default_rng(seed).multinomial(n, np.full(n, 1 / n), N_RESAMPLES)[:, subjects]

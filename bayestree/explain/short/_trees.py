@@ -64,6 +64,22 @@ def ranked(schema: Schema, rank: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return columns
 
 
+def measured(schema: Schema, rank: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the columns `ranked`, and in their natural units."""
+    pairs = zip(
+        map(schema.quantity, range(len(columns))), ranked(schema, rank, columns), strict=True
+    )
+    return np.array(
+        [quantity.natural(values) if quantity else values for quantity, values in pairs]
+    )
+
+
+def most_used(importance: np.ndarray) -> np.ndarray:
+    """Return the features that are worth a rule or a term, the most important first."""
+    first = np.argsort(-importance, kind="stable")[:_MOST_FEATURES]
+    return first[: max(1, np.count_nonzero(importance[first]))]
+
+
 class TreeBuilder:
     """Grows small trees on some rows, in the features that a model uses most.
 
@@ -73,12 +89,13 @@ class TreeBuilder:
     def __init__(
         self, schema: Schema, columns: np.ndarray, importance: np.ndarray, results: np.ndarray
     ) -> None:
-        most_used = np.argsort(-importance, kind="stable")[:_MOST_FEATURES]
-        self._features = most_used[: max(1, np.count_nonzero(importance[most_used]))]
-        self._rank = _category_ranks(schema, columns, results)
-        values = ranked(schema, self._rank, columns)[self._features]
-        self._cuts = _round_cuts(values)
-        self._bins = _bin_by(values, self._cuts)
+        self._features, self._rank = most_used(importance), category_ranks(schema, columns, results)
+        n_cuts = int(np.clip(columns.shape[1] // _ROWS_A_CUT, _FEWEST_CUTS, _MOST_CUTS))
+        self._cuts = round_cuts(measured(schema, self._rank, columns)[self._features], n_cuts)
+        for cuts, feature in zip(self._cuts, self._features, strict=True):
+            if quantity := schema.quantity(feature):
+                cuts[:] = quantity.stored(cuts)
+        self._bins = _bin_by(ranked(schema, self._rank, columns)[self._features], self._cuts)
 
     def grow(self, targets: np.ndarray, weights: np.ndarray, by_entropy: bool) -> SmallTrees:
         """Fit `targets` (row, value) once for each row of `weights` (tree, row)."""
@@ -92,7 +109,7 @@ class TreeBuilder:
         return SmallTrees(node, self._features[feature], threshold, missing_right > 0, self._rank)
 
 
-def _category_ranks(schema: Schema, columns: np.ndarray, results: np.ndarray) -> np.ndarray:
+def category_ranks(schema: Schema, columns: np.ndarray, results: np.ndarray) -> np.ndarray:
     """Line each feature's categories up along the axis on which their mean results differ most."""
     ranks, centred = [np.zeros(0, np.int64)], results - results.mean(axis=0)
     for labels, column in zip(schema.categories, columns, strict=True):
@@ -109,13 +126,12 @@ def _category_ranks(schema: Schema, columns: np.ndarray, results: np.ndarray) ->
     return np.concatenate(ranks)
 
 
-def _round_cuts(columns: np.ndarray) -> np.ndarray:
+def round_cuts(columns: np.ndarray, n_cuts: int) -> np.ndarray:
     """Return rising thresholds (feature, cut). Each feature's are padded with at least one inf.
 
     The sorted values are divided into runs of equal length, and each run gives the roundest
     number within it. A feature with few values is cut between every two.
     """
-    n_cuts = int(np.clip(columns.shape[1] // _ROWS_A_CUT, _FEWEST_CUTS, _MOST_CUTS))
     low, high = np.full((2, len(columns), n_cuts + 1), np.nan)
     counts, shares = (~np.isnan(columns)).sum(axis=1), np.linspace(0, 1, n_cuts + 1)
     for feature, (ordered, count) in enumerate(zip(np.sort(columns), counts, strict=True)):

@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from bayestree.estimators import BARTRegressor, MaturityModel, TreeModel
-from bayestree.plots._calibration import plot_calibration
 from bayestree.plots._models import words_of
 from bayestree.plots.model._curing import has_discarded
 from bayestree.plots.model._spread import plot_spread, spread_size
 from bayestree.plots.report._html import Block, Image, Notice, Section, Table
 from bayestree.plots.report._sheets import panels
+from bayestree.plots.report._validation import detail_blocks, score_blocks
 from bayestree.plots.report.cases._listing import counted, fit_in_a_row
 from bayestree.plots.report.cases._rows import ReportCases
 
-_ENOUGH_FOR_CALIBRATION = 30
+_ENOUGH_FOR_A_FIGURE = 30
 _MOST_CONFUSED = 7
 _MATCHES = {"Exact": 0, "Within ±1": 1, "Within ±2": 2}
 _FINEST, _COARSEST = 0.4, 3
@@ -51,7 +50,8 @@ def _(model: BARTRegressor, rows: ReportCases | None) -> tuple[str, list[Section
             f" On {counted(len(X), 'case')} of this report it missed by {scale.gap(error)}, and "
             f"the 90% interval held {((lower <= truth) & (truth <= upper)).sum():,}."
         ) + " Expect less on new cases." * bool(rows.seen)
-    return finding, []
+    parts = _validated(model, rows)
+    return finding, [Section("Accuracy", finding, parts=parts)] * bool(parts)
 
 
 def _of_ages(model: MaturityModel, rows: ReportCases | None) -> Section:
@@ -104,16 +104,21 @@ def _of_ages(model: MaturityModel, rows: ReportCases | None) -> Section:
         f"{' Matches count errors rounded to a whole unit of age.' * bool(matches)} Cases from "
         "another population or device may fare worse."
     )
-    return Section("Accuracy", explanation, [table, *blocks])
+    # The table has the training rows' held-out estimates, which a validation would not.
+    parts = [] if rows is None or rows.seen else _validated(model, rows)
+    return Section("Accuracy", explanation, [table, *blocks], parts=parts)
 
 
 def _of_classes(model: TreeModel, rows: ReportCases) -> tuple[str, list[Section]]:
+    from bayestree.evaluation import shares_by_subject
+
     truth, names = rows.truth[rows.known].astype(int), words_of(model).names()
     probabilities = model.predict_proba(rows.X[rows.known])
     counts = np.zeros((len(names), len(names)), int)
     np.add.at(counts, (truth, probabilities.argmax(axis=1)), 1)
     right, n_rows = int(counts.trace()), len(truth)
-    low, high = binomtest(right, n_rows).proportion_ci(method="wilson")
+    is_right = truth == probabilities.argmax(axis=1)
+    _, low, high = shares_by_subject(is_right[:, None], rows.known_subjects)[:, 0]
     finding = (
         f"The prediction matches the recorded class in {right:,} of {counted(n_rows, 'case')}: "
         f"{right / n_rows:.1%} (95% interval {low:.1%} to {high:.1%}). Always naming their "
@@ -139,29 +144,16 @@ def _of_classes(model: TreeModel, rows: ReportCases) -> tuple[str, list[Section]
         "Sensitivity is the share of a class's cases that were found. Precision is the share of "
         "the predictions of a class that were right.",
     ]
-    if n_rows >= _ENOUGH_FOR_CALIBRATION:
-        blocks.append(_calibration(model, model.classes_[truth], probabilities, rows))
     caveat = " Expect less on new cases." * bool(rows.seen)
-    return finding + caveat, [Section("Accuracy", finding, blocks)]
+    return finding + caveat, [Section("Accuracy", finding, blocks, parts=_validated(model, rows))]
 
 
-def _calibration(
-    model: TreeModel, labels: np.ndarray, probabilities: np.ndarray, rows: ReportCases
-) -> Image:
-    figure, (ax,) = panels((4.0, 4.2))
-    plot_calibration(labels, probabilities, model.classes_, ax)
-    if (legend := ax.get_legend()) is not None:
-        legend.set_loc("lower left")
-        legend.set_bbox_to_anchor((0, 1))
-    caption = (
-        "How often a class occurred among this "
-        f"report's cases{', training rows included,' * bool(rows.seen)} against the probability "
-        "that it was given: on the diagonal, probabilities can be taken at face value."
-    )
-    if words_of(model).weighted:
-        ax.set_xlabel("Weighted score")
-        caption = (
-            "How often a class occurred among this report's cases against its weighted score. The "
-            "class weights move the scores off the diagonal."
-        )
-    return Image(figure, "Calibration", caption)
+def _validated(model: TreeModel, rows: ReportCases | None) -> list[Section]:
+    """Return what `validate` says of the cases whose outcome is known, if they are enough."""
+    from bayestree.evaluation import validation_description
+
+    if rows is None or (result := rows.validation(model)) is None:
+        return []
+    blocks = [*map(Notice, result.notes), *score_blocks(result)]
+    blocks += detail_blocks(result, figure=result.n_cases >= _ENOUGH_FOR_A_FIGURE)
+    return [Section("Validation on this report's cases", validation_description(result), blocks)]

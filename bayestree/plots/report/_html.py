@@ -159,7 +159,8 @@ class Section:
     """A heading, a sentence of explanation and blocks. A block that is a string is a paragraph.
 
     A `sheet` is printed on one page of its own: its figure shrinks to leave room for its text.
-    The `parts` follow it, under smaller headings.
+    An `unbroken` one starts a new page if it would not fit. The `parts` follow, under smaller
+    headings.
     """
 
     heading: str
@@ -167,6 +168,7 @@ class Section:
     blocks: Sequence[Block] = ()
     sheet: bool = False
     parts: Sequence["Section"] = ()
+    unbroken: bool = False
 
 
 def render_page(

@@ -17,6 +17,7 @@ from bayestree.plots.report._html import page_style, render_page, write_page
 from bayestree.plots.report._model import curing, features
 from bayestree.plots.report._rules import rules
 from bayestree.plots.report._sampling import sampling
+from bayestree.plots.report._scorecard import scorecard
 from bayestree.plots.report._suits import suits
 from bayestree.plots.report.cases._pages import case_pages
 from bayestree.plots.report.cases._rows import read_rows
@@ -45,7 +46,7 @@ def write_report(
     """Write one self-contained HTML file on a model and its cases, to read in a browser or print.
 
     Its first page stands alone: the result for one case, or a summary of several. The model's
-    rules, accuracy and features follow, and the details of the sampler come last.
+    scorecard, rules, accuracy and features follow, and the details of the sampler come last.
 
     Parameters
     ----------
@@ -70,7 +71,8 @@ def write_report(
     covariates : DataFrame, or dict of one value each, optional
         The cases' site, sex and so on, for a maturity model that was fitted with them.
     groups : array, shape (rows,), optional
-        The subject of each case, so that a subject's visits are joined on the chart.
+        The subject of each case, so that a subject's visits are joined on the chart, and the
+        limits of the accuracy count subjects.
     recordings : path, optional
         The file or folder that the features in X were computed from. The cases' pages then show
         their EEG.
@@ -127,6 +129,7 @@ def write_report(
         performance, scores = accuracy(model, rows)
         sections = [
             *pages.sections([*cautions, *said], views, performance, title + (note or "")),
+            *scorecard(model, rows, pages.drawn),
             *suits(model),
             rules(model, rows),
             *scores,

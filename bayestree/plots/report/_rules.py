@@ -9,7 +9,8 @@ import pandas as pd
 from bayestree._errors import BayestreeError
 from bayestree.estimators import TreeModel
 from bayestree.explain import Wording
-from bayestree.plots._models import feature_title, state_of, words_of
+from bayestree.plots._models import state_of, words_of
+from bayestree.plots._style import shorten
 from bayestree.plots.model._tree import TreeLayout, plot_tree
 from bayestree.plots.report._html import Block, Image, Section, Table
 from bayestree.plots.report._sheets import panels
@@ -27,32 +28,29 @@ _DIGITS = 4
 
 def rules(model: TreeModel, rows: ReportCases | None) -> Section:
     """Return the section. A file that is too old for short rules has the tree alone."""
-    cases = _judging_cases(rows)
+    cases = judging_cases(rows)
     try:
         short = model.rules(max_rules=_SHORT, **cases)
     except BayestreeError:
         tree = _tree(model, cases.get("X"), [])
         return Section("Rules", tree.explanation, tree.blocks)
     explanation = (
-        "A simple stand-in for the model, which can be applied by hand. The results in this "
-        "report come from the whole model."
+        "Another stand-in for the model: it sorts the cases into a few groups, and is usually "
+        "less accurate than a scorecard. The results in this report come from the whole model."
     )
     frame, notes, met = short.to_frame(), short.notes(), []
     if rows is not None and len(rows.X) == 1:
         met = list(short.apply(rows.X) - 1)
         explanation += f" This case meets rule {met[0] + 1}."
     table = Table(_rule_table(model, frame, "age" in frame), marked=met)
-    named = dict.fromkeys(re.findall(r"\w+", " ".join(frame["conditions"])))
-    titles = {n: feature_title(model, n) for n in named if n in state_of(model).model.schema.names}
-    legend = "; ".join(f"{name} is the {title}" for name, title in titles.items() if title != name)
-    blocks: list[Block] = [table, *[f"Here {legend}."] * bool(legend), *notes]
+    blocks: list[Block] = [table, *notes]
     has_tree = isinstance(state_of(model).model, AveragedTrees)
     parts = [_tree(model, cases.get("X"), notes)] if has_tree else []
     return Section("Rules", explanation, blocks, parts=parts)
 
 
-def _judging_cases(rows: ReportCases | None) -> dict[str, Any]:
-    """A few cases, or training rows, say less about the rules than the fit's own figures do."""
+def judging_cases(rows: ReportCases | None) -> dict[str, Any]:
+    """A few cases, or training rows, say less about a stand-in than the fit's own figures do."""
     if rows is None or rows.seen or len(rows.X) < _ENOUGH_TO_JUDGE:
         return {}
     if rows.known.sum() < _ENOUGH_TO_JUDGE:
@@ -92,7 +90,7 @@ def _tree(model: TreeModel, X: pd.DataFrame | None, said: list[str]) -> Section:
 
 
 def _rule_table(model: TreeModel, frame: pd.DataFrame, gives_age: bool = False) -> pd.DataFrame:
-    table = pd.DataFrame({"If": frame["conditions"].map(_a_condition_a_line)})
+    table = pd.DataFrame({"If": frame["in_words"].map(_a_condition_a_line)})
     if gives_age:
         scale = model.age_scale_
         table[f"Then {scale.noun}"] = [
@@ -101,11 +99,14 @@ def _rule_table(model: TreeModel, frame: pd.DataFrame, gives_age: bool = False) 
         ]
         table["95% of cases"] = list(map(scale.span, frame["lower"], frame["upper"]))
     else:
-        names = words_of(model).names_with_unit()
-        by_class = dict(zip(model.classes_.tolist(), names, strict=True))
-        table[f"Then {words_of(model).noun}"] = frame["class"].map(by_class)
-        spelt = with_limits(frame["probability"], frame[["low", "high"]].to_numpy())
-        table[words_of(model).probability.capitalize()] = spelt
+        words = words_of(model)
+        by_class = dict(zip(model.classes_.tolist(), words.names_with_unit(), strict=True))
+        title, figures = words.probability.capitalize(), frame[["probability", "low", "high"]]
+        if "risk" in frame:
+            title += f" of {shorten(by_class[frame['positive'].iloc[0]], 24)}"
+            figures = frame[["risk", "risk_low", "risk_high"]]
+        table[f"Then {words.noun}"] = frame["class"].map(by_class)
+        table[title] = with_limits(figures.iloc[:, 0], figures.iloc[:, 1:].to_numpy())
     table["Rows"] = frame["rows"].map("{:,.0f}".format)
     if frame["subjects"].notna().all() and (frame["subjects"] != frame["rows"]).any():
         table["Subjects"] = frame["subjects"].map("{:,.0f}".format)

@@ -45,11 +45,15 @@ class Population(NamedTuple):
         """Return the group "population", checked."""
         found = stored.read(cls, "population")
         stored.expect("population", {"feature": len(schema.names), "centile": len(CENTILES)})
-        require(all(values.size for values in found), "the population is empty")
-        for codes, labels in zip(found.quantiles, schema.categories, strict=True):
+        found.check(schema)
+        return found
+
+    def check(self, schema: Schema) -> None:
+        """Refuse what a damaged file holds."""
+        require(all(values.size for values in self), "the population is empty")
+        for codes, labels in zip(self.quantiles, schema.categories, strict=True):
             known = labels is None or np.isin(codes[~np.isnan(codes)], range(len(labels))).all()
             require(known, "the population has a category that the model lacks")
-        return found
 
     def simulate(self, n_rows: int) -> np.ndarray:
         """Return simulated rows (feature, row), always the same, by a Gaussian copula.

@@ -1,11 +1,13 @@
 """The record of what each training column was, by which new cases are read and judged."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from bayestree._quantity import Quantity
 from bayestree.storage import require
 
 
@@ -26,6 +28,7 @@ class Profile:
     # For a version 1 classifier, `low` and `high` are the outermost splits. These are the most rows
     # to the left of a split, the most to the right, and all rows.
     split_rows: tuple[float, ...] = ()
+    quantity: Quantity | None = None  # of a feature that this package computed
 
     @property
     def ever_empty(self) -> bool | None:
@@ -57,6 +60,7 @@ class Profile:
             tuple((code, label) for code, label in map(_texts, given.value_labels)),
             codes=codes,
             split_rows=split_rows,
+            quantity=None if given.quantity is None else _quantity(*given.quantity),
             **numbers,
         )
 
@@ -79,6 +83,18 @@ class Schema:
         """Return the labels that a feature's values number, ordered or not; None for numbers."""
         return self.profiles[feature].levels or self.categories[feature]
 
+    def quantity(self, feature: int) -> Quantity | None:
+        """Return what a feature measures, if it holds numbers and this package computed them."""
+        return None if self.labels(feature) else self.profiles[feature].quantity
+
+    def measuring(self, quantities: Sequence[Quantity | None]) -> "Schema":
+        """Return the record with what each of its features measures."""
+        profiles = (
+            replace(profile, quantity=quantity)
+            for profile, quantity in zip(self.profiles, quantities, strict=True)
+        )
+        return replace(self, profiles=tuple(profiles))
+
     def positions(self, stored: list[Any]) -> tuple[int, ...]:
         """Return a file's list of features by position, checked."""
         known = all(isinstance(index, int) and 0 <= index < len(self.names) for index in stored)
@@ -94,6 +110,12 @@ class Schema:
         require(matches, "the record of the columns does not match the features")
         require(all(len(set(c)) == len(c) for c in categories if c), "a category is repeated")
         return cls(names, categories, stored["named"], profiles)
+
+
+def _quantity(title: Any, unit: Any, antilog: Any) -> Quantity:
+    require(antilog is None or _number(antilog) > 0, "a column's natural unit is not positive")
+    title, unit = _texts([title, unit])
+    return Quantity(title, unit, antilog)
 
 
 def _number(value: Any) -> float:

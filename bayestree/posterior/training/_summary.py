@@ -19,6 +19,8 @@ from bayestree.storage import Array, Stored, as_group, require
 # What new rows would do with a smaller probability counts as evidence that they are not new.
 _SIGNIFICANCE = 1 / 150
 _PRIOR = 0.25  # pseudo-counts of rows that match another, and of those that do not
+# Features with few values are often mostly one value, so they rule out no chance match.
+_FEW_VALUES, _NO_CHANCE = 16, 1e-4
 
 
 class Fingerprints(NamedTuple):
@@ -96,6 +98,15 @@ class TrainingSummary:
             return np.zeros(columns.shape[1], bool)
         known, n_targets, _ = self.fingerprints.totals()
         return np.isin(self.fingerprints_of(columns), known[n_targets == 1])
+
+    def n_recognised(self, columns: np.ndarray) -> int:
+        """Count the training rows, if the features are too finely measured to match by chance."""
+        if self.population is None or self.fingerprints is None:
+            return 0
+        n_values = 1 + (np.diff(self.population.quantiles) > 0).sum(axis=1)
+        n_pairs = len(self.fingerprints.copies) * columns.shape[1]
+        is_fine = np.log(n_values[n_values > _FEW_VALUES]).sum() > np.log(n_pairs / _NO_CHANCE)
+        return int(self.contains(columns).sum()) * bool(is_fine)
 
     def fingerprints_of(self, columns: np.ndarray) -> np.ndarray:
         """Return the fingerprints that these rows would have had in training."""

@@ -26,6 +26,8 @@ _SEE_SUMMARY = "Read the cautions in the summary: they may apply to this case."
 class NoCases:
     """The opening of a report on a model alone. Its subclasses have cases."""
 
+    drawn: Sequence[int] = ()  # the positions of the cases that have a page
+
     def __init__(self, model: TreeModel) -> None:
         self._model = model
 
@@ -54,14 +56,12 @@ class _NoAgeCases(NoCases):
 
 
 class _SomeCases(NoCases):
-    _drawn: Sequence[int]
-
     def __init__(self, model: TreeModel, rows: ReportCases) -> None:
         super().__init__(model)
         self._rows = rows
 
     def recordings(self) -> list[str]:
-        origins = bookkeeping(self._rows.X.iloc[list(self._drawn)])
+        origins = bookkeeping(self._rows.X.iloc[list(self.drawn)])
         return list(origins.get("recording", pd.Series()).dropna().unique())
 
 
@@ -71,7 +71,7 @@ class PredictedCases(_SomeCases):
     def __init__(self, model: TreeModel, rows: ReportCases, found: Predictions | Estimates) -> None:
         super().__init__(model, rows)
         self._predictions = found
-        self._drawn = self._predictions.examples()
+        self.drawn = self._predictions.examples()
 
     def sections(
         self, cautions: Sequence[str], views: Views, performance: str, preface: str
@@ -85,7 +85,7 @@ class PredictedCases(_SomeCases):
         return [
             _summary(self._model, [found.tally(), performance, *found.by_recording()], cautions),
             found.case_list(),
-            *(found.case_sheet(i, pointer, views, preface) for i in self._drawn),
+            *(found.case_sheet(i, pointer, views, preface) for i in self.drawn),
         ]
 
 
@@ -100,12 +100,12 @@ class AssessedCases(_SomeCases):
         self._assessment = table = model.assess(
             rows.X, rows.stated, tolerance, covariates=rows.covariates, groups=rows.subjects
         )
-        self._drawn = list(_ages.examples(table))
+        self.drawn = list(_ages.examples(table))
         # One case, or the latest of one subject's visits, opens the report.
         alone = len(table) == 1 or (rows.subjects is not None and table["subject"].nunique() == 1)
         self._leading = int(np.nan_to_num(rows.stated, nan=-np.inf).argmax()) if alone else None
         if self._leading is not None:
-            self._drawn = list(dict.fromkeys([self._leading, *self._drawn]))[: len(self._drawn)]
+            self.drawn = list(dict.fromkeys([self._leading, *self.drawn]))[: len(self.drawn)]
 
     def sections(
         self, cautions: Sequence[str], views: Views, performance: str, preface: str
@@ -121,7 +121,7 @@ class AssessedCases(_SomeCases):
                 views=views,
                 preface=preface,
             )
-            for i in self._drawn
+            for i in self.drawn
         ]
         if self._leading is None:
             cautions = [*no_skill(model), *cautions]
@@ -132,7 +132,7 @@ class AssessedCases(_SomeCases):
         return [first, *listed, *sheets]
 
     def draws(self) -> list[Image]:
-        position = self._drawn[0]
+        position = self.drawn[0]
         name, stated = self._rows.names[position], self._rows.stated[position]
         figure, axes = panels(_case.SIZE, _case.WIDTHS)
         _case.plot_case(self._model, self._rows.row(position), stated, axes)

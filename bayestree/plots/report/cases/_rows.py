@@ -1,7 +1,7 @@
 """The cases of a report: checked, named, and searched for the model's own training rows."""
 
 from functools import singledispatch
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,18 @@ import pandas as pd
 from bayestree._errors import BayestreeError
 from bayestree._wording import quoted
 from bayestree.bayes import covariate_frame
-from bayestree.eeg import bookkeeping
+from bayestree.eeg import bookkeeping, epoch_groups
 from bayestree.estimators import MaturityModel, Regressor, TreeModel, stated_ages
 from bayestree.plots._models import state_of
 from bayestree.plots.report.cases._listing import counted
 from bayestree.posterior import Sample
 from bayestree.tables import aligned, as_table
 
-_OF_AGES = ("stated_age", "covariates", "groups")
+if TYPE_CHECKING:
+    from bayestree.evaluation import Validation
+
+_FEWEST_TO_VALIDATE = 10
+_OF_AGES = ("stated_age", "covariates")
 
 
 class ReportCases(NamedTuple):
@@ -36,6 +40,21 @@ class ReportCases(NamedTuple):
     def known(self) -> np.ndarray:
         """Mark the rows that accuracy can be measured on."""
         return ~np.isnan(self.truth)
+
+    def validation(self, model: TreeModel) -> "Validation | None":
+        """Measure the model on the `known` rows, if they are of enough subjects."""
+        from bayestree.evaluation import validate
+
+        if len(np.unique(self.known_subjects)) < _FEWEST_TO_VALIDATE:
+            return None
+        return validate(model, self.X[self.known], self.y[self.known], self.known_subjects)
+
+    @property
+    def known_subjects(self) -> np.ndarray:
+        """Number the subjects of the `known` rows: by their groups, or else their recordings."""
+        given = epoch_groups(self.X) if self.subjects is None else self.subjects
+        codes = np.full(len(self.X), -1) if given is None else pd.factorize(given)[0]
+        return np.where(codes < 0, len(codes) + np.arange(len(codes)), codes)[self.known]
 
     def row(self, position: int) -> pd.DataFrame:
         """Return one case as a table."""

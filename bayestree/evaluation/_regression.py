@@ -18,7 +18,7 @@ LEVEL = 0.95
 
 _ROUNDING = 1e-8
 _MOST_CORRELATION = 0.99
-_FIRTH_STEPS = 200
+_MOST_STEPS = 200
 
 
 class Estimate(NamedTuple):
@@ -69,19 +69,29 @@ def logistic(y: np.ndarray, x: np.ndarray, others: np.ndarray, subjects: np.ndar
     """
     if (design := _design(x, others, subjects)) is None or not np.ptp(y):
         return Estimate()
+    slopes, chances = fit_logistic(design, y, firth=True)
+    sds = np.sqrt(chances * (1 - chances))
+    inverse = np.linalg.pinv(weighted := design * sds[:, None])
+    error, df = _robust_error(weighted, (y - chances) / sds, pd.factorize(subjects)[0])
+    # Near separation the residuals vanish, and the robust error with them.
+    return _limits(slopes[0], max(error, float(np.linalg.norm(inverse[0]))), df)
+
+
+def fit_logistic(
+    design: np.ndarray, y: np.ndarray, offset: np.ndarray | float = 0, *, firth: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the slopes of a logistic regression, by Fisher scoring, and each row's probability."""
     slopes = np.zeros(design.shape[1])
-    for _ in range(_FIRTH_STEPS):
-        chances = expit(design @ slopes).clip(1e-12, 1 - 1e-12)
+    for _ in range(_MOST_STEPS):
+        chances = expit(design @ slopes + offset).clip(1e-12, 1 - 1e-12)
         sds = np.sqrt(chances * (1 - chances))
         inverse = np.linalg.pinv(weighted := design * sds[:, None])
-        leverages = (weighted * inverse.T).sum(axis=1)
+        leverages = (weighted * inverse.T).sum(axis=1) * firth
         step = inverse @ ((y - chances + leverages * (0.5 - chances)) / sds / (1 + leverages.max()))
         slopes += step / max(1, np.abs(design @ step).max() / 2)
         if np.abs(design @ step).max() < _ROUNDING:
             break
-    error, df = _robust_error(weighted, (y - chances) / sds, pd.factorize(subjects)[0])
-    # Near separation the residuals vanish, and the robust error with them.
-    return _limits(slopes[0], max(error, float(np.linalg.norm(inverse[0]))), df)
+    return slopes, chances
 
 
 def _design(x: np.ndarray, others: np.ndarray, subjects: np.ndarray) -> np.ndarray | None:

@@ -1,8 +1,10 @@
-"""Which of two classes is the positive one, that sensitivity counts."""
+"""Which class is the positive one: that whose risk is given, and which sensitivity counts."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from bayestree._errors import BayestreeError
@@ -46,6 +48,21 @@ def positive_class(
     if all(re.fullmatch(r"-?\d+", name) for name in classes):
         return int(classes.astype(int).argmax())
     return int(ordered or totals[1] <= totals[0])
+
+
+def named_class(
+    label: Any, classes: NDArray, totals: NDArray, grades: Sequence[int] | None = None
+) -> int:
+    """As `positive_class`, for any number of classes. `grades` are positions from lowest up.
+
+    Of more than two, it is by default the highest grade or number, or else the rarest of those
+    whose names sound worst.
+    """
+    order = np.arange(len(classes)) if grades is None else np.array(grades)
+    position = positive_class(label, classes[order], totals[order], grades is not None)
+    if position is not None or grades is not None or classes.dtype.kind in "iuf":
+        return int(order[-1 if position is None else position])
+    return max(range(len(classes)), key=lambda at: (_sign(str(classes[at])), -totals[at]))
 
 
 def sounds_normal(label: Any) -> bool:

@@ -1,0 +1,1 @@
+"""Validating a finished model on new cases."""
