@@ -156,7 +156,7 @@ def mean_over(folds, trial, *table):
 
 
 def report(title, scores, untuned):
-    """Print each score ÷ the model's, but the card's estimate ÷ its own, and the shares as they are."""
+    """Print each score ÷ the model's, and the card's estimate ÷ its measured score."""
     table = pd.DataFrame(scores).T
     ratios = table.div(table["model"], axis=0).assign(model=table["model"])
     ratios["estimate"] = table["estimate"] / table["card"]

@@ -46,7 +46,7 @@ def plot_calibration_curve(result: "Validation", ax: Axes | None = None) -> Axes
     ax.stairs(1.02 - heights[1], edges, baseline=1.02, fill=True, color=ORANGE, alpha=0.6)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal", ylabel="Observed share")
     ax.set_xlabel(
-        f"Predicted {result._predicted.quantity} of {literal(shorten(result.positive, 24))}"
+        f"Predicted {result._predicted.quantity} of class {literal(shorten(result.positive, 24))}"
     )
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(percent)

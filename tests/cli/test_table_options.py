@@ -26,7 +26,7 @@ LINES = [
     "cure MODEL t.csv --target age -o out.nc",
     "rules MODEL t.csv",
     "explain MODEL t.csv",
-    "validate MODEL t.csv",
+    "validate MODEL t.csv --target age",
     "report MODEL t.csv -o out.html",
     "report MODEL t.csv --stated-age age -o out.html",
     "timeline MODEL t.csv -o out.png",

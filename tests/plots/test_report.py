@@ -37,7 +37,7 @@ def test_a_maturity_report_in_the_browser(tmp_path):
     assert page.text.index(f"Simulated {SCRIPT}") < page.text.index("Summary")
     assert [heading.split()[0] for heading in page.headings] == [
         *("Summary", "Cases", *["Result"] * 5),
-        *("Which", "Rules", "Accuracy", "Features", "Curing", "Diagnostics"),
+        *("Scorecard", "Which", "Rules", "Accuracy", "Features", "Curing", "Diagnostics"),
     ]
     described = re.findall(r'<img [^>]*alt="[^"]', (tmp_path / "report.html").read_text("utf-8"))
     assert len(described) == len(page.images)

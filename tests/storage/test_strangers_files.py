@@ -88,3 +88,13 @@ def test_a_kill_leaves_the_previous_file_and_no_copy(tmp_path):
     )
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == -9
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"previous"]
+
+
+@pytest.mark.parametrize("name", ["rival_cards/feature", "rival_cards/resample", "strata/share"])
+def test_what_a_scorecard_needs_is_checked(model, tmp_path, name):
+    model.save(tmp_path / "model.nc")
+    (tmp_path / "model.nc").write_bytes((tmp_path / "model.nc").read_bytes()[:-_TRAILER_BYTES])
+    with h5py.File(tmp_path / "model.nc", "r+") as file:
+        file[name][0] = 99
+    with pytest.raises(BayestreeError, match=r"rival card|strata's shares"):
+        load(tmp_path / "model.nc")

@@ -1,5 +1,6 @@
 """The way into a validation: reading the cases, and asking any kind of model about them."""
 
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -99,6 +100,8 @@ def validate(
     is_weighted = is_ours and source._fitted().statistics.classes_weighted
     notes += [_UNCHECKED] * (not is_ours) + [_WEIGHTED] * is_weighted
     named = _positive(model, source, target, positive)
+    if isinstance(target, Classes):
+        target = replace(target, scale=target.scale._replace(positive=named))
     quantity = "weighted score" if is_weighted else "risk"
     predicted = Predicted(target, np.flatnonzero(known), values, subjects, named, quantity)
     return Validation(predicted, {name: own for name, own in parts.items() if own.any()}, notes)

@@ -162,20 +162,12 @@ class Scorecard:
         suffixes = [""] if card.has_one_total else [f"_{c}" for c in self.classes_.tolist()]
         scored = [name + suffix for name in ("points", "if_missing") for suffix in suffixes]
         columns |= dict(zip(scored, np.hstack([points, if_missing]).T, strict=True))
-        frame = pd.DataFrame(columns | {"recurs": card.recurs}, range(1, len(self) + 1))
-        if not card.has_one_total:
-            frame.loc[0] = [
-                "every case",
-                "start",
-                None,
-                None,
-                np.nan,
-                np.nan,
-                *start,
-                *start,
-                np.nan,
-            ]
-        return frame.sort_index().rename_axis("line")
+        columns["recurs"] = card.recurs
+        if card.has_one_total:
+            return pd.DataFrame(columns, pd.RangeIndex(1, len(self) + 1, name="line"))
+        first = "every case", "start", None, None, np.nan, np.nan, *start, *start, np.nan
+        rows = [first, *zip(*columns.values(), strict=True)]
+        return pd.DataFrame(rows, columns=list(columns)).rename_axis("line")
 
     def table(self) -> pd.DataFrame:
         """Return the table that turns points into a result.

@@ -92,8 +92,9 @@ class CardText:
         if not np.isnan(card.recurs).all():
             table["Recurs"] = [f"{share:.0%}" for share in card.recurs]
         if not card.has_one_total:
-            table.loc[0] = ["every case", *map(str, lines.start), ""][: table.shape[1]]
-        return table.sort_index().rename(index=str).rename_axis("Line")
+            first = ["every case", *map(str, lines.start), ""][: table.shape[1]]
+            table = pd.DataFrame([first, *table.to_numpy().tolist()], columns=table.columns)
+        return table.rename(index=str).rename_axis("Line")
 
     def table(self) -> pd.DataFrame:
         """Return the lookup table as text cells."""

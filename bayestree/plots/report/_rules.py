@@ -103,7 +103,7 @@ def _rule_table(model: TreeModel, frame: pd.DataFrame, gives_age: bool = False) 
         by_class = dict(zip(model.classes_.tolist(), words.names_with_unit(), strict=True))
         title, figures = words.probability.capitalize(), frame[["probability", "low", "high"]]
         if "risk" in frame:
-            title += f" of {shorten(by_class[frame['positive'].iloc[0]], 24)}"
+            title += f" of class {shorten(by_class[frame['positive'].iloc[0]], 24)}"
             figures = frame[["risk", "risk_low", "risk_high"]]
         table[f"Then {words.noun}"] = frame["class"].map(by_class)
         table[title] = with_limits(figures.iloc[:, 0], figures.iloc[:, 1:].to_numpy())

@@ -34,9 +34,7 @@ def scorecard(model: TreeModel, rows: ReportCases | None, shown: Sequence[int]) 
     if rows is not None and shown:
         X, names = rows.X.iloc[list(shown)], [shorten(rows.names[i], 24) for i in shown]
         points = card.points(X)
-        worked = [
-            Table(_worked(card, X, points, names), "The cases that have a page, on this card")
-        ]
+        worked = [Table(_worked(card, X, points, names), "Cases on this card")]
         if len(shown) == 1:
             lines["This case"] = [", ".join(map(str, np.ravel(own))) for own in points[0]]
             marked = (
@@ -67,9 +65,10 @@ def _worked(card: Scorecard, X: pd.DataFrame, points: np.ndarray, names: list[st
     table = pd.DataFrame(index=pd.Index(names, name="Case"))
     if points.ndim == 2 and len(names) > 1:
         table[[f"Line {line + 1}" for line in range(len(card))]] = points
-    table["Total" + "s" * (points.ndim > 2)] = [
-        ", ".join(map(str, np.ravel(own))) for own in totals
-    ]
+    if points.ndim == 2:
+        table["Total"] = totals
+    else:
+        table["Totals"] = [", ".join(map(str, own)) for own in totals]
     if card._positive is None:
         figures = np.column_stack([card.predict(X), card.predict_interval(X)])
         table[card._text.table().columns[0]] = card._text.figures(figures)
