@@ -1,7 +1,9 @@
 """The package's own error and warning."""
 
 import inspect
+import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 
@@ -37,3 +39,19 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, BayestreeWarning, stacklevel=level)
+
+
+def causes_of(error: BaseException | None) -> Iterator[BaseException]:
+    """Yield an error, and then those that led to it."""
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def missing_package(error: BaseException) -> str | None:
+    """Name the package for want of which a library failed, if that was the cause."""
+    asked = re.search(r"pip install (?:-\S+ )*'?([\w.-]+)|the module (\w+).* is needed", str(error))
+    if asked:
+        return asked[1] or asked[2]
+    name = error.name if isinstance(error, ImportError) else None
+    return name and name.partition(".")[0]

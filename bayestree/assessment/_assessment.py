@@ -112,7 +112,8 @@ def assessment(
     shifted = range_flags(model, columns)
     shifted = np.where(shifted == "", shift_flags(model, columns), shifted)
     explained = np.where((shifted != "") & (observed.findings != ""), _EXPLAINED, shifted)
-    flags, seen = [observed.flags, explained, signal_flags], model.training.contains(columns)
+    far = chart.covariates.flags(covariates, len(stated))
+    flags, seen = [observed.flags, explained, signal_flags, far], model.training.contains(columns)
     of_training = np.select([held_out, seen], [HELD_OUT, IN_SAMPLE], "")
     remarks = [*chart.covariates.notes(covariates, len(stated)), of_training]
 
@@ -123,7 +124,7 @@ def assessment(
     spread = uncertainty(model, columns, model.target.labels(stated))
     spread.loc[np.isnan(stated), "skew"] = np.nan
     table = pd.concat([table, spread, in_words(assessor, table, flags, remarks)], axis=1)
-    table = table.assign(outside_range=outside | (shifted != ""))[list(_COLUMNS)]
+    table = table.assign(outside_range=outside | (shifted != "") | (far != ""))[list(_COLUMNS)]
 
     if cases.groups is not None:
         sure = np.all([flag == "" for flag in flags], axis=0)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bayestree._errors import BayestreeError, warn
-from bayestree._wording import quote
+from bayestree._wording import count, quote
 from bayestree.tables import (
     AGE_KINDS,
     AGE_UNITS,
@@ -110,6 +110,17 @@ class AgeScale(NamedTuple):
             for text, age in restated.items()
         }
         return {text: age for text, age in ages.items() if age is not None}
+
+    def doubt_far(self, ages: np.ndarray, name: str) -> None:
+        """Warn of ages that are further from those of training than these are from each other."""
+        assert self.trained is not None
+        low, high = self.trained
+        far = ages[np.abs(ages - ages.clip(low, high)) > high - low]
+        if len(far) and self.noun == "age":
+            warn(
+                f"{name} has {count(len(far), 'age')} far outside the {self.span(low, high)} of "
+                f"training, such as {far[0]:g}. Check the unit, and for a missing-value code."
+            )
 
     def _doubt(self, cell: str, name: str) -> str:
         """Refuse an age that cannot be converted, and say why one might be meant otherwise."""

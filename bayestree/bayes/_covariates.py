@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from bayestree._errors import BayestreeError
-from bayestree._wording import quote, quoted
+from bayestree._errors import BayestreeError, warn
+from bayestree._wording import count, quote, quoted
 from bayestree.storage import require
+from bayestree.tables import stray_values, suspected_code
 
 UNSEEN = -1
 _MOST_LEVELS = 200
@@ -26,6 +27,8 @@ class Covariate(NamedTuple):
     shares: list[float]
     mean: float = 0.0
     sd: float = 1.0
+    low: float | None = None  # a number's range in training, unless the model's file is old
+    high: float | None = None
 
     @classmethod
     def learn(cls, name: str, values: pd.Series) -> Self:
@@ -36,7 +39,11 @@ class Covariate(NamedTuple):
         if pd.api.types.is_numeric_dtype(known) and known.nunique() > _FEW_CODES:
             numbers = _numbers(name, known)
             if (numbers % 1).any() or known.nunique() > len(known) / _ROWS_PER_CODE:
-                return cls(name, [], [], float(numbers.mean()), float(numbers.std()))
+                if doubt := suspected_code(numbers) or stray_values(numbers):
+                    warn(f"The covariate {quote(name)}: {doubt}.")
+                size = np.abs(numbers).max()  # so that squares cannot overflow
+                moments = size * (numbers / size).mean(), size * (numbers / size).std()
+                return cls(name, [], [], *map(float, (*moments, numbers.min(), numbers.max())))
         labels = known.astype(object).map(_label)
         by_key = labels.groupby(labels.map(_key).to_numpy())
         if by_key.ngroups > min(_MOST_LEVELS, max(len(known) / 2, _FEW_CODES)):
@@ -50,10 +57,23 @@ class Covariate(NamedTuple):
     def encode(self, values: pd.Series) -> np.ndarray:
         """Return each level's position or UNSEEN, or the number's z-score; NaN if missing."""
         if not self.levels:
-            return ((_numbers(self.name, values) - self.mean) / self.sd).clip(-_FARTHEST, _FARTHEST)
+            z = self._z(_numbers(self.name, values)).clip(-_FARTHEST, _FARTHEST)
+            return np.where(self.is_far(values), np.nan, z)
         codes = {_key(level): code for code, level in enumerate(self.levels)}
         keys = values.astype(object).map(lambda value: _key(_label(value)))
         return np.where(values.isna(), np.nan, [codes.get(key, UNSEEN) for key in keys])
+
+    def is_far(self, values: pd.Series) -> np.ndarray:
+        """Mark the numbers that the chart cannot allow for: beyond training, and by many SDs."""
+        if self.levels:
+            return np.zeros(len(values), bool)
+        numbers = _numbers(self.name, values)
+        seen = self.low is not None and (self.low <= numbers) & (numbers <= self.high)
+        return (np.abs(self._z(numbers)) > _FARTHEST + 1e-6) & np.logical_not(seen)
+
+    def _z(self, numbers: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return (numbers - self.mean) / self.sd
 
     def decode(self, codes: np.ndarray) -> pd.Series:
         """Undo `encode`, for cases of training."""
@@ -86,13 +106,14 @@ class Covariates(tuple[Covariate, ...]):
     def from_json(cls, text: str) -> Self:
         """Undo `to_json`, for text that may come from a damaged file."""
         covariates = cls(Covariate(*fields) for fields in json.loads(text))
-        for name, levels, shares, mean, sd in covariates:
+        for name, levels, shares, mean, sd, low, high in covariates:
             require(
                 all(isinstance(label, str) for label in (name, *levels))
                 and len(levels) == len(shares)
                 and all(0 < share <= 1 for share in shares)
                 and np.isfinite(mean)
-                and 0 < sd < np.inf,
+                and 0 < sd < np.inf
+                and (low is high is None or np.isfinite(np.array([low, high], float)).all()),
                 "a covariate is not described properly",
             )
         return covariates
@@ -133,7 +154,9 @@ class Covariates(tuple[Covariate, ...]):
         for covariate in self:
             name, column = covariate.name, frame[covariate.name]
             codes, note = covariate.encode(column), np.full(n_rows, "", object)
-            note[np.isnan(codes)] = f"{quote(name)} not given, so the limits are for all together"
+            note[column.isna().to_numpy()] = (
+                f"{quote(name)} not given, so the limits are for all together"
+            )
             for row in np.flatnonzero((codes == UNSEEN) & bool(covariate.levels)):
                 note[row] = (
                     f"{name} {quote(_label(column.iloc[row]))} not seen in training, so the limits "
@@ -141,6 +164,20 @@ class Covariates(tuple[Covariate, ...]):
                 )
             notes.append(note)
         return notes
+
+    def flags(self, values: Any, n_rows: int) -> np.ndarray:
+        """Warn of covariates that are too far out for a verdict. Return a text a case, or ""."""
+        frame, flags = self.select(values, n_rows), np.full(n_rows, "", object)
+        for covariate in self:
+            if (far := covariate.is_far(column := frame[covariate.name])).any():
+                name, advice = quote(covariate.name), "check the unit, and for a missing-value code"
+                flags[far] = f"covariate {name} far outside the range in training ({advice})"
+                warn(
+                    f"The covariate {name} is far outside its range in training in "
+                    f"{count(far.sum(), 'case')}: it is {_label(column[far].iloc[0])}, and was "
+                    f"{covariate.mean:.4g} on average. It is taken as not known: {advice}."
+                )
+        return flags
 
 
 def covariate_frame(values: Any, n_rows: int, names: list[str] | None = None) -> pd.DataFrame:

@@ -95,7 +95,7 @@ def command(*, out: Path = Path("bayestree-demo")) -> int:
 
 def _claim(folder: Path) -> None:
     """Make sure that all which the demo will replace or read is its own, and mark it so."""
-    from bayestree.eeg import file_names, files_in
+    from bayestree.eeg import file_names, search
 
     if folder.exists() and not folder.is_dir():
         raise BayestreeError(f"{folder} is a file. Give --out a folder.")
@@ -108,7 +108,7 @@ def _claim(folder: Path) -> None:
     recordings = {_TRAINING: file_names(_N_TRAINING), _NEW: [name for name, *_ in _NEW_INFANTS]}
     for part, names in recordings.items():
         written = {folder / part / name for name in (*names, "ages.csv")}
-        foreign += sorted({*files_in(folder / part)} - written)
+        foreign += sorted({*search(folder / part).files} - written)
     if foreign:
         raise BayestreeError(
             f"{foreign[0]} was not written by the demo. Move it, or give --out another folder."

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from bayestree.cli._recordings import AS_STATED, RecordingFlags
 from bayestree.cli._status import finish
 from bayestree.cli._table_options import PLAIN, TableFlags
 
@@ -22,12 +23,12 @@ def command(
     digits: int | None = None,
     recurring: int | None = None,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
-    unit: str | None = None,
     max_rules: int | None = None,
     target: str | None = None,
     scorecard: bool = False,
     max_terms: int | None = None,
     positive: str | None = None,
+    opening: RecordingFlags = AS_STATED,
     reading: TableFlags = PLAIN,
 ) -> int:
     """Print a model as a scorecard, as a few short rules, or as its most probable tree.
@@ -50,8 +51,6 @@ def command(
         How many rules that recur in other trees to add. By default 5, or none to short rules.
     output
         The file to write. By default, standard output.
-    unit
-        The unit of a recording whose header does not say, such as uV.
     max_rules
         Give at most this many short rules, such as 8, which stand for the whole model and can be
         applied by hand. By default, a rule for each leaf of the most probable tree, which
@@ -69,10 +68,10 @@ def command(
     """
     from bayestree import BayestreeError, load
     from bayestree._outputs import check_output
-    from bayestree.studies import RecordingOptions, read_cases_and_truth
+    from bayestree.studies import read_cases_and_truth
     from bayestree.tables import write_csv
 
-    check_output(output, model, table)
+    check_output(output, model, table, opening.spans)
     of_rules = {"--within": within, "--digits": digits, "--recurring": recurring}
     of_rules |= {"--max-rules": max_rules, f"--format {format}": format not in ("text", "csv")}
     if scorecard and (given := [flag for flag, value in of_rules.items() if value]):
@@ -82,9 +81,7 @@ def command(
     fitted, is_short = load(model), scorecard or max_rules is not None
     cases = X = y = None
     if table is not None:
-        cases, y = read_cases_and_truth(
-            fitted, table, reading, target, (), RecordingOptions(unit=unit)
-        )
+        cases, y = read_cases_and_truth(fitted, table, reading, target, (), opening)
         X, y = cases.X, None if y is None or y.isna().all() else y
     if X is not None and y is not None and is_short:
         X, y = X[y.notna()], y.dropna()

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from bayestree.cli._recordings import AS_STATED, RecordingFlags
 from bayestree.cli._status import finish
 from bayestree.cli._table_options import PLAIN, TableFlags
 
@@ -19,7 +20,7 @@ def command(
     smooth: float = 20,
     recording: tuple[str, ...] = (),
     aeeg: Path | None = None,
-    unit: str | None = None,
+    opening: RecordingFlags = AS_STATED,
     reading: TableFlags = PLAIN,
 ) -> int:
     """Draw a heat map of grade probabilities over time, with a panel for each recording.
@@ -41,14 +42,12 @@ def command(
         Draw only this recording. May be repeated.
     aeeg
         The EDF or BDF file of the recording that is drawn, whose aEEG then goes above it.
-    unit
-        The unit of a recording whose header does not say, such as uV.
     """
     from bayestree import load
     from bayestree._outputs import check_output
     from bayestree.studies import write_timeline
 
-    check_output(output, model, table, aeeg)
+    check_output(output, model, table, aeeg, opening.spans)
     asked = [name.strip() for entry in raters for name in entry.split(",")]
     cases = write_timeline(
         load(model),
@@ -58,7 +57,7 @@ def command(
         smooth=smooth,
         recording=recording,
         aeeg=aeeg,
-        unit=unit,
+        opening=opening,
         reading=reading,
     )
     print(f"Saved {output}.")

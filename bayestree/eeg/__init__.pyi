@@ -31,6 +31,7 @@ from ._spans import STATE_COLUMN as STATE_COLUMN
 from ._spans import WHOLE as WHOLE
 from ._spans import read_spans as read_spans
 from ._spans import usual_columns as usual_columns
+from ._subjects import bids_subjects as bids_subjects
 from ._view import RecordingView as RecordingView
 from ._view import view_recordings as view_recordings
 from .features._extract import aeeg_features as aeeg_features
@@ -50,7 +51,7 @@ from .features._transformers import QEEGFeatures as QEEGFeatures
 from .features._transformers import RegionalFeatures as RegionalFeatures
 from .features._words import feature_quantities as feature_quantities
 from .io._companions import source_files as source_files
-from .io._paths import files_in as files_in
-from .io._paths import is_recording as is_recording
+from .io._folders import is_recording as is_recording
+from .io._folders import search as search
 from .io._recording import Recording as Recording
 from .io._sources import read_recording as read_recording

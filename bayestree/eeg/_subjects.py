@@ -1,14 +1,14 @@
 """Labels that name BIDS subjects, as participants.tsv does, and not files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from bayestree._errors import warn
 from bayestree._wording import some
 from bayestree.eeg._bookkeeping import BIDS_COLUMN
-from bayestree.eeg.io._bids import entities
+from bayestree.eeg.io._bids_files import entities
 
 _SUBJECT_NAMES = re.compile(r"(participant|subject|sub)([ _]?id)?", re.I)
 _SESSION_NAMES = re.compile(r"(session|ses)([ _]?id)?", re.I)
@@ -26,23 +26,29 @@ def subject_key(labels: pd.DataFrame, names: Sequence[str]) -> str | None:
     return None
 
 
+def bids_subjects(names: Iterable[object]) -> list[str | None]:
+    """The subject of each recording that is named as in BIDS, with the folders before it."""
+    found = ((str(name), entities(str(name)).get("sub")) for name in names)
+    return [subject and name.partition(subject)[0] + subject for name, subject in found]
+
+
 def by_recording(labels: pd.DataFrame, names: Sequence[str], key: str) -> pd.DataFrame:
     """Each row once for each recording of its subject, and of its session if it names one.
 
     The column ``recording`` says which. The identifiers stay, but not as features.
     """
     session = next((name for name in labels if _SESSION_NAMES.fullmatch(str(name))), None)
-    subjects = labels[key].map(_label).to_numpy()
+    rows_of = labels.groupby(labels[key].map(_label).to_numpy()).indices
     sessions = None if session is None else labels[session].map(_label).to_numpy()
-    rows = []
+    rows, owners = [], []
     for name in names:
         own = entities(name)
-        fits = (subjects == _label(own.get("sub"))) & pd.notna(subjects)
-        if sessions is not None and "ses" in own:
-            fits &= sessions == _label(own["ses"])
-        rows.append(labels[fits].assign(recording=name))
+        for row in rows_of.get(_label(own.get("sub")), ()):
+            if sessions is None or "ses" not in own or sessions[row] == _label(own["ses"]):
+                rows.append(row)
+                owners.append(name)
     identifiers = "|".join(filter(None, [key, session]))
-    return pd.concat(rows).assign(**{BIDS_COLUMN: identifiers})
+    return labels.iloc[rows].assign(recording=owners, **{BIDS_COLUMN: identifiers})
 
 
 def warn_of_shared_rows(expanded: pd.DataFrame) -> None:

@@ -16,9 +16,9 @@ from bayestree.estimators._classes import Classifier
 from bayestree.estimators._inputs import (
     Training,
     class_ranks,
-    known_ages,
     read_labelled,
     read_training,
+    training_ages,
 )
 from bayestree.estimators._parameters import check_coverage, checked, draw_seed
 from bayestree.estimators._state import State
@@ -40,7 +40,7 @@ from bayestree.posterior import (
     diagnose_additive,
 )
 from bayestree.storage import Stored, require
-from bayestree.tables import aligned, doubt_ages
+from bayestree.tables import aligned
 
 _N_DRAWS = 250
 
@@ -275,9 +275,7 @@ class BARTRegressor(Regressor, AdditiveModel):
             AgeScale.named(self.age_unit, self.age_kind),
         )
         training = read_training(X, y, sample_weight, groups)
-        values = known_ages(training.y, len(training.y), "y", AgeScale(unit, kind))
-        if unit or kind:
-            doubt_ages(y, values, training.metadata.get("target", "y"), unit)
+        values = training_ages(y, training, AgeScale(unit, kind), doubt=bool(unit or kind))
         sample, seed = training.sample(values), draw_seed(self.random_state)
         if sample.n_subjects == 1 < sample.n_rows:
             raise BayestreeError(

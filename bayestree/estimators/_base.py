@@ -34,7 +34,7 @@ from bayestree.posterior import (
     Sample,
 )
 from bayestree.storage import Stored, write_model
-from bayestree.tables import aligned, as_table
+from bayestree.tables import aligned, as_table, named_table
 
 _MOST_DRAW_BYTES = 4 * 1024**3
 _OVER_CHAINS = (
@@ -136,7 +136,7 @@ class TreeModel(BaseEstimator, ABC):
 
     def _columns(self, X: Any) -> np.ndarray:
         """Return new rows as (feature, row) numbers, matched to the training columns."""
-        state = self._fitted()
+        state, X = self._fitted(), named_table(X)
         check_same_settings(self.metadata_, feature_settings(X))
         warn_of_signals(state.recordings, X, state.whole_recordings)
         return read_rows(state.model, X, type(self).__name__)

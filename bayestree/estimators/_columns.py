@@ -9,17 +9,16 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from bayestree._column_notes import ColumnNotes, notes_of
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import quote_some, quoted
 from bayestree.posterior import Profile, Schema
 from bayestree.sampler import MAX_BINS
 from bayestree.tables import (
-    ColumnNotes,
     Table,
     as_table,
     in_unit,
     is_date,
-    notes_of,
     read_labels,
     read_numbers,
     spell,

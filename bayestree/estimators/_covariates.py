@@ -11,11 +11,12 @@ from bayestree._wording import quoted
 from bayestree.assessment import Chart
 from bayestree.bayes import Covariates, covariate_frame
 from bayestree.posterior import Sample
-from bayestree.tables import aligned
+from bayestree.tables import aligned, named_table
 
 
 def set_apart(X: Any, covariates: Any) -> tuple[Any, Any]:
     """Return the features and the covariates, which may be given as names of columns of X."""
+    X = named_table(X)
     names = [covariates] if isinstance(covariates, str) else covariates
     listed = isinstance(X, pd.DataFrame) and isinstance(names, list | tuple) and len(names) > 0
     if listed and all(isinstance(name, str) and name in X.columns for name in names):

@@ -7,27 +7,32 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import column_or_1d
 
+from bayestree._column_notes import notes_of
 from bayestree._errors import BayestreeError, warn
 from bayestree._limits import MAX_CLASSES
 from bayestree._wording import quoted
 from bayestree.assessment import AgeScale, warn_of_shift
 from bayestree.eeg import (
     SETTINGS_COLUMN,
+    bookkeeping,
     epoch_groups,
     feature_quantities,
     feature_settings,
     without_bookkeeping,
 )
 from bayestree.estimators._columns import encode_and_report, learn_schema
+from bayestree.estimators._repeats import doubt_repeats
 from bayestree.posterior import Model, Sample, Schema
 from bayestree.tables import (
     AGE_UNITS,
     Table,
     aligned,
     as_table,
+    doubt_ages,
     is_date,
-    notes_of,
+    named_table,
     suspected_code,
+    to_model_unit,
     without_birth_dates,
 )
 
@@ -66,6 +71,7 @@ def read_training(X: Any, y: Any, sample_weight: Any, groups: Any) -> Training:
         raise BayestreeError("fit requires y to be passed, but the target y is None.")
     name = getattr(y, "name", None)
     metadata = {"target": name} if isinstance(name, str) else {}
+    X = named_table(X)
     table = as_table(X)
     if (settings := feature_settings(table)) is not None:
         metadata[SETTINGS_COLUMN] = settings
@@ -89,6 +95,15 @@ def read_training(X: Any, y: Any, sample_weight: Any, groups: Any) -> Training:
     _warn_of_codes(sample, table)
     if len(y) >= _ENOUGH_ROWS and schema.named:
         _warn_of_leaks(sample)
+    numeric = [schema.labels(feature) is None for feature in range(len(columns))]
+    names = bookkeeping(X).get("recording") if isinstance(X, pd.DataFrame) else None
+    doubt_repeats(
+        columns,
+        np.flatnonzero(numeric),
+        y,
+        codes,
+        None if names is None else names.to_numpy()[used],
+    )
     return sample
 
 
@@ -211,7 +226,16 @@ def _as_age(value: Any, name: str, typed: dict[str, float]) -> float:
 
 def known_ages(values: Any, n_rows: int, name: str, scale: AgeScale = _UNNAMED) -> np.ndarray:
     """Return an age for each row, none of them missing."""
-    return per_row(_as_ages(per_row(values, n_rows, name), name, scale), n_rows, name)
+    ages = per_row(_as_ages(per_row(values, n_rows, name), name, scale), n_rows, name)
+    return to_model_unit(values, ages, scale.unit, scale.trained)
+
+
+def training_ages(y: Any, training: Training, scale: AgeScale, *, doubt: bool = True) -> np.ndarray:
+    """Return the ages of the training rows. With `doubt`, warn of those that cannot be true."""
+    ages = to_model_unit(y, known_ages(training.y, len(training.y), "y", scale), scale.unit, None)
+    if doubt:
+        doubt_ages(y, ages, training.metadata.get("target", "y"), scale.unit)
+    return ages
 
 
 def stated_ages(values: Any, n_rows: int, scale: AgeScale = _UNNAMED) -> np.ndarray:
@@ -221,7 +245,9 @@ def stated_ages(values: Any, n_rows: int, scale: AgeScale = _UNNAMED) -> np.ndar
         array = np.repeat(array, n_rows)
     if array.shape not in ((n_rows,), (n_rows, 1)):
         raise BayestreeError(f"stated_age has shape {array.shape}, but X has {n_rows} rows.")
-    return _as_ages(array.ravel(), "stated_age", scale)
+    return to_model_unit(
+        values, _as_ages(array.ravel(), "stated_age", scale), scale.unit, scale.trained
+    )
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> np.ndarray:

@@ -34,7 +34,7 @@ from bayestree.estimators._covariates import (
     set_apart,
     with_covariates,
 )
-from bayestree.estimators._inputs import known_ages, read_training
+from bayestree.estimators._inputs import read_training, training_ages
 from bayestree.estimators._parameters import check_coverage, check_parameters, draw_seed
 from bayestree.estimators._state import AgeState, State
 from bayestree.estimators._values import Regressor
@@ -50,7 +50,7 @@ from bayestree.estimators.recordings._whole import median_rows, recording_names
 from bayestree.explain import RuleStatistics
 from bayestree.posterior import AgeModel, Sample
 from bayestree.storage import Stored
-from bayestree.tables import aligned, doubt_ages
+from bayestree.tables import aligned, as_table, named_table
 
 if TYPE_CHECKING:
     import pymc
@@ -180,7 +180,7 @@ class MaturityModel(Regressor, AveragedModel):
         >>> adapted.predict(elsewhere[:3]).shape
         (3,)
         """
-        state, (unit, kind, *_) = self._fitted(), self.age_scale_
+        state, X, (unit, kind, *_) = self._fitted(), named_table(X), self.age_scale_
         if covariates is None:
             covariates = [n for n in covariates_in(state.chart, X) if X[n].nunique() > 1] or None
         features, covariates = same_features(state.model.schema, X), set_apart(X, covariates)[1]
@@ -204,8 +204,7 @@ class MaturityModel(Regressor, AveragedModel):
             X = eeg_features_only(X, self.extra_features)
             warn_of_mixed_states(X, covariates is not None)
         training = read_training(X, y, sample_weight, groups)
-        ages = known_ages(training.y, len(training.y), "y", scale)
-        doubt_ages(y, ages, training.metadata.get("target", "y"), scale.unit)
+        ages = training_ages(y, training, scale)
         sample, covariates = with_covariates(training.sample(ages), covariates, training.used)
         source = adapted_from and align_source(*adapted_from, training, sample)
         seed = draw_seed(self.random_state)
@@ -453,16 +452,19 @@ class MaturityModel(Regressor, AveragedModel):
             raise BayestreeError(
                 "This model's file is from before features had charts. Fit it again, or adapt it."
             )
+        state.chart.covariates.flags(cases.covariates, len(cases.stated))  # for its warning
         z = state.norms.deviations(state.model, cases.columns, cases.stated, cases.covariates)
         index = X.index if isinstance(X, pd.DataFrame) else None
         return pd.DataFrame(z.T, index, list(state.model.schema.names))
 
     def _covariates(self, X: Any, covariates: Any) -> Any:
-        return self._set_apart(X, covariates)[1]
+        covariates = self._set_apart(X, covariates)[1]
+        self._fitted().chart.covariates.flags(covariates, len(as_table(X)))  # for its warning
+        return covariates
 
     def _set_apart(self, X: Any, covariates: Any) -> tuple[Any, Any]:
         """Return new cases' features and covariates. A column may be both."""
-        state = self._fitted()
+        state, X = self._fitted(), named_table(X)
         if covariates is None:
             covariates = covariates_in(state.chart, X) or None
         features, covariates = set_apart(X, covariates)
@@ -473,6 +475,7 @@ class MaturityModel(Regressor, AveragedModel):
         self, X: Any, stated_age: Any, covariates: Any, groups: Any, trained: Any = None
     ) -> Cases:
         """Read cases. `trained` marks the training rows, which are otherwise recognised."""
+        X = named_table(X)
         features, covariates = self._set_apart(X, covariates)
         columns = self._columns(features)
         stated = self._stated_ages(aligned(stated_age, X, "stated_age"), columns.shape[1])

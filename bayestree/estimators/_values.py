@@ -28,7 +28,9 @@ class Regressor(RegressorMixin, TreeModel):
         """Return lower and upper limits, shape (rows, 2), that hold the outcome with `coverage`."""
 
     def _target(self, y: Any, n_rows: int) -> np.ndarray:
-        return known_ages(y, n_rows, "y", self.age_scale_)
+        ages = known_ages(y, n_rows, "y", self.age_scale_)
+        self.age_scale_.doubt_far(ages, "y")
+        return ages
 
     def _stated_ages(self, stated_age: Any, n_rows: int) -> np.ndarray:
         return stated_ages(stated_age, n_rows, self.age_scale_)

@@ -6,11 +6,13 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import count
 from bayestree.bayes import read_ratings
+from bayestree.eeg import bookkeeping
 from bayestree.estimators import eeg_features_only, read_training
 from bayestree.evaluation._curve import curve_sizes, thinned
 from bayestree.evaluation._folds import Outcomes, noted, run_folds
@@ -20,7 +22,7 @@ from bayestree.evaluation._splits import plan
 from bayestree.evaluation._targets import Ages, Classes
 from bayestree.evaluation.baselines._models import Models, make_models
 from bayestree.evaluation.raters._ratings import check_lengths, warn_of_other_scales
-from bayestree.tables import aligned
+from bayestree.tables import aligned, named_table
 
 _MAX_NOTES = 5
 
@@ -120,6 +122,7 @@ def compare(
     built = make_models(models, age, random_state, rebalance=rebalance, select=select)
     if not age and (age_unit or extra_features):
         raise BayestreeError("age_unit and extra_features are for ages: add age=True (--age).")
+    X = named_table(X)
     frame, y = as_frame(eeg_features_only(X, extra_features) if age else X), aligned(y, X, "y")
     subjects = read_subjects(groups, X, len(frame))
     target: Ages | Classes
@@ -147,7 +150,10 @@ def compare(
         raise BayestreeError("No test row has a label to be scored against.")
     fewer = curve_sizes(learning_curve, design, 0 if age else len(target.columns))
     with noted() as leaks:
-        read_training(frame, target.truth if age else target.strata, None, None)
+        origins = bookkeeping(X).iloc[used] if isinstance(X, pd.DataFrame) else {}
+        read_training(
+            frame.assign(**origins), target.truth if age else target.strata, None, subjects
+        )
     for leak in leaks:
         warn(leak)
 

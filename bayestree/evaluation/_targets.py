@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
+from bayestree._column_notes import unit_of
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import count, quote, some
 from bayestree.assessment import AgeScale, positive_class
@@ -27,7 +28,7 @@ from bayestree.evaluation._metrics import (
 from bayestree.evaluation._rows import Examples, align, positions
 from bayestree.evaluation._splits import age_strata
 from bayestree.evaluation.raters._ratings import MODELLED, copies, grade_bands, label_weights
-from bayestree.tables import age_unit_named, doubt_ages, unit_of
+from bayestree.tables import age_unit_named, doubt_ages
 
 _FEW_ROWS = 5
 _FEW_AGES = 20

@@ -2,8 +2,8 @@
 
 Such bytes can make the HDF5 library crash, spin for ever or ask for any amount of memory, and
 Python can interrupt none of that. `unpack_apart` therefore runs this file as a second process,
-under limits, and takes back only text and plain arrays. To start quickly, it imports nothing of
-the package.
+under limits, and takes back only text and plain arrays. To start quickly, that process imports
+nothing of the package.
 """
 
 import io
@@ -11,7 +11,6 @@ import json
 import math
 import os
 import signal
-import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -24,7 +23,6 @@ import numpy as np
 # and an attribute is (name, value).
 Groups = list[Any]
 
-_STARTED = b"bayestree reader\n"
 _MOST_OBJECTS = 1000
 _DEFLATE, _SHUFFLE, _FLETCHER32 = 1, 2, 3
 _BEST_COMPRESSION = 1032  # that deflate can reach
@@ -61,35 +59,18 @@ def unpack(
 
 def unpack_apart(content: bytes, most_bytes: int) -> Groups:
     """Run `unpack` in a second process, or in this one where no Python can be started."""
-    python = Path(sys.executable or "").name.lower()
-    if getattr(sys, "frozen", False) or not python.startswith(("python", "pypy")):
+    from bayestree._second_python import STARTED, run_apart
+
+    seconds = _WAIT_PER_CPU_SECOND * _cpu_seconds(min(most_bytes, _BEST_COMPRESSION * len(content)))
+    arguments, no_plugins = (
+        [__file__, str(most_bytes), STARTED.hex()],
+        {"HDF5_PLUGIN_PRELOAD": "::"},
+    )
+    if (done := run_apart(arguments, content, seconds, no_plugins)) is None:
         return unpack(content, most_bytes)
-    settings = {
-        "PYTHONPATH": os.pathsep.join(path for path in sys.path if isinstance(path, str)),
-        "HDF5_PLUGIN_PRELOAD": "::",  # no plug-ins
-        "OPENBLAS_NUM_THREADS": "1",
-    }
-    largest = min(most_bytes, _BEST_COMPRESSION * len(content))
-    try:
-        done = subprocess.run(
-            [sys.executable, "-P", __file__, str(most_bytes)],
-            input=content,
-            capture_output=True,
-            env=os.environ | settings,
-            timeout=_WAIT_PER_CPU_SECOND * _cpu_seconds(largest),
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-    except subprocess.TimeoutExpired:
-        raise ValueError("reading it does not end") from None
-    except OSError:
-        return unpack(content, most_bytes)
-    start = done.stdout.find(_STARTED)
-    if start < 0:  # it failed before it saw the file
-        return unpack(content, most_bytes)
-    if done.returncode:
+    if done[0]:
         raise ValueError("reading it crashes the HDF5 library, or does not end")
-    answer = io.BytesIO(done.stdout)
-    answer.seek(start + len(_STARTED))
+    answer = io.BytesIO(done[1])
     outcome, result = _receive(answer)
     if outcome != "read":
         raise (TooLarge if outcome == "too large" else ValueError)(result)
@@ -203,12 +184,12 @@ def _limit_this_process(n_bytes: int) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (most, resource.getrlimit(resource.RLIMIT_AS)[1]))
 
 
-def _serve(most_bytes: int) -> None:
+def _serve(most_bytes: int, started: bytes) -> None:
     import h5netcdf  # noqa: F401 (before the clock starts)
     import h5py  # noqa: F401
 
     content, out = sys.stdin.buffer.read(), sys.stdout.buffer
-    out.write(_STARTED)
+    out.write(started)
     out.flush()
     _limit_this_process(len(content))
     try:
@@ -225,4 +206,4 @@ def _serve(most_bytes: int) -> None:
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]))
+    _serve(int(sys.argv[1]), bytes.fromhex(sys.argv[2]))

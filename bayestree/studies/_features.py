@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayestree._column_notes import notes_of
 from bayestree._errors import BayestreeError, warn
 from bayestree._outputs import check_output
 from bayestree._wording import count, quote_some
@@ -23,10 +24,11 @@ from bayestree.eeg import (
     usual_columns,
     without_bookkeeping,
 )
+from bayestree.estimators import same_recordings
 from bayestree.studies._dated import DateOptions
 from bayestree.studies._recordings import JoinOptions, RecordingOptions
 from bayestree.studies._table_options import TableOptions
-from bayestree.tables import without_birth_dates, write_csv
+from bayestree.tables import age_unit_named, without_birth_dates, write_csv
 
 
 def write_features(
@@ -70,12 +72,22 @@ def write_features(
     if of_spans is not None:
         table = _with_labels_of_spans(table, keywords["spans"], of_spans)
     elif joining is not None:
-        table = join_labels(table, joining.frame, **joining.options)
+        table = join_labels(table, _with_age_units(joining.frame), **joining.options)
     table = without_birth_dates(table)
     write_csv(table, output)
     used = f"{len(sources) - len(failed):,} of {count(len(sources), 'recording')}"
     sentences = [f"{count(len(table), 'row')} from {used}.", *_describe(table)]
     return " ".join(sentences + [f"Failed: {', '.join(failed)}."] * bool(failed)), not failed
+
+
+def _with_age_units(labels: pd.DataFrame) -> pd.DataFrame:
+    """A CSV file would lose the unit of a column of ages, so put it in a column of its own."""
+    units = {
+        f"{name}_unit": age_unit_named(note.unit or "") for name, note in notes_of(labels).items()
+    }
+    return labels.assign(
+        **{name: unit for name, unit in units.items() if unit and name not in labels}
+    )
 
 
 def _with_labels_of_spans(
@@ -110,6 +122,9 @@ def _describe(table: pd.DataFrame) -> Iterator[str]:
     settings = parse_settings(table[SETTINGS_COLUMN].iloc[0])
     if settings.feature_set == "regional":
         yield f"Used {count(len(settings.channels), 'channel')}: {', '.join(settings.channels)}."
+    measured = table[feature_names(settings)].to_numpy(float).T
+    if twins := same_recordings(measured, table["recording"].to_numpy()):
+        yield twins
     own = {*feature_names(settings), *bookkeeping(table), "bids_columns"}
     joined = [name for name in table if name not in own]
     learnt = [name for name in without_bookkeeping(table) if name not in own]

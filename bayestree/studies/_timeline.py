@@ -28,7 +28,7 @@ def write_timeline(
     smooth: float,
     recording: tuple[str, ...],
     aeeg: Path | None,
-    unit: str | None,
+    opening: RecordingOptions,
     reading: TableOptions,
 ) -> Cases:
     """Save the figure of `bayestree timeline`, and return the cases that it shows."""
@@ -38,9 +38,7 @@ def write_timeline(
         )
     epoch = _model_epoch(fitted)
     names = list(raters) or [name for name in [fitted.metadata_.get("target")] if name]
-    cases = read_cases(
-        fitted, table, reading, opening=RecordingOptions(unit=unit), **_kinds(fitted, names)
-    )
+    cases = read_cases(fitted, table, reading, opening=opening, **_kinds(fitted, names))
     if absent := [name for name in raters if name not in cases.table]:
         raise BayestreeError(
             f"{table} has no column {absent[0]!r}. `bayestree features --labels` joins grades."
@@ -53,7 +51,9 @@ def write_timeline(
     figure = Figure(figsize=(11, 0.4 + 2.8 * n_axes), layout="constrained")
     axes = list(figure.subplots(n_axes, squeeze=False, sharex=aeeg is not None)[:, 0])
     if aeeg is not None:
-        above = plot_aeeg(aeeg_trace(aeeg, unit=unit), axes.pop(0))
+        above = plot_aeeg(
+            aeeg_trace(aeeg, unit=opening.unit, force_unit=opening.force_unit), axes.pop(0)
+        )
         above.set_title(literal(aeeg.name), loc="left", fontsize="medium")
         above.set_xlabel("")
     for ax, (name, rows) in zip(axes, panels.items(), strict=True):

@@ -10,19 +10,21 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayestree._column_notes import ColumnNotes
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import count, quote, quote_some, some
 from bayestree.tables._grid import Declared, Grid
-from bayestree.tables._names import label_key
-from bayestree.tables._notes import ColumnNotes
+from bayestree.tables._names import label_key, name_key
 from bayestree.tables._plain import read_plain
+from bayestree.tables._stated_units import in_one_unit
 from bayestree.tables._write import unescape
 from bayestree.tables.cells import _numbers
 from bayestree.tables.cells._advice import advise, is_formula, means_no_result
-from bayestree.tables.cells._ages import wide_bands
+from bayestree.tables.cells._ages import Age, parse_age, wide_bands
 from bayestree.tables.cells._codes import suspected_code, without_codes
 from bayestree.tables.cells._kinds import restate_all
 from bayestree.tables.cells._quantities import Quantities, interpret, mostly_numbers
+from bayestree.tables.cells._units import age_unit_named
 
 Kind = Literal["infer", "target", "numeric", "ages", "categories", "text", "aside"]
 """A column set aside is numbers if they are plain ones, and otherwise text, without a word."""
@@ -54,6 +56,7 @@ class ColumnReader:
     """Reads the columns of one table, which share their rows and their way of writing numbers."""
 
     grid: Grid
+    header: int
     rows: np.ndarray
     decimal: str | None
     age_unit: str | None
@@ -80,6 +83,8 @@ class ColumnReader:
                 pairs = [pair for pair in declared.labels.items() if pair[0] != pair[1]]
                 array = _as_categories(cells, declared, missing)
                 return Values(array, notes._replace(value_labels=pairs))
+            if column.kind == "ages":
+                cells = self._labelled_ages(cells, column, declared)
             if column.kind != "text":
                 self._note_lost_values(cells, column, declared)
             found = None if column.kind in _ALWAYS_TEXT else self._read_numbers(cells, column)
@@ -87,11 +92,49 @@ class ColumnReader:
                 return Values(self._read_labels(cells, column), notes._replace(unit=None))
             numbers, notes = found[0], notes._replace(unit=found[1] or declared.unit)
         numbers = without_codes(numbers, missing)
+        if column.kind == "ages":
+            numbers, notes = self._in_one_unit(numbers, column, declared, notes)
         # A model has the training range to judge its numeric columns by.
         if column.kind != "numeric" and (doubt := suspected_code(numbers)):
             self._note(column.name, doubt)
             notes = notes._replace(doubted=True)
         return Values(numbers, notes)
+
+    def _labelled_ages(self, cells: list[str], column: Column, declared: Declared) -> list[str]:
+        """Where every code has a label, the ages are those in the labels, such as 34-35."""
+        codes = {cell for cell in cells if not _numbers.is_missing(cell)}
+        if not codes <= declared.labels.keys():
+            return cells
+        labels = {code: label for code, label in declared.labels.items() if code in codes}
+        ages = {code: parse_age(label) for code, label in labels.items()}
+        if all(code == labels[code] or _is_within(code, age) for code, age in ages.items()):
+            return cells
+        shown = quote_some(labels.values(), 4)
+        if not all(ages.values()):
+            self._note(column.name, f"took its codes as the ages, though they are labelled {shown}")
+            return cells
+        self._note(column.name, f"took the ages from the labels, {shown}, and not from their codes")
+        return [labels.get(cell, cell) for cell in cells]
+
+    def _in_one_unit(
+        self, ages: np.ndarray, column: Column, declared: Declared, notes: ColumnNotes
+    ) -> tuple[np.ndarray, ColumnNotes]:
+        """Convert the bare numbers whose unit is declared, or stands in a column beside them."""
+        names = [name_key(name) for name in self.grid.row(self.header)]
+        keys = [name_key(f"{names[column.position]} {word}") for word in ("unit", "units")]
+        stated = [declared.unit or ""] * len(ages)
+        if beside := [names.index(key) for key in keys if key in names]:
+            stated = self.grid.column(beside[0], self.rows)
+        cells = self.grid.column(column.position, self.rows)
+        is_bare = [_numbers.is_number(cell) and cell not in declared.labels for cell in cells]
+        of_words = notes.unit if notes.unit != declared.unit or not all(is_bare) else None
+        stated = [unit * bare for unit, bare in zip(stated, is_bare, strict=True)]
+        ages, unit, note = in_one_unit(
+            ages, stated, self.age_unit or age_unit_named(of_words or "")
+        )
+        if note:
+            self._note(column.name, note)
+        return ages, notes._replace(unit=unit or notes.unit)
 
     def _note_lost_values(self, cells: list[str], column: Column, declared: Declared) -> None:
         """Name formulas that failed or are mere text, and codes with labels such as "refused"."""
@@ -237,6 +280,12 @@ class ColumnReader:
 
     def _note(self, name: str, what: str) -> None:
         warn(f"{self.grid.source}, column {quote(name)}: {what}.")
+
+
+def _is_within(code: str, age: Age | None) -> bool:
+    """Whether a code is itself the age of its label, as 38 is of "38 weeks"."""
+    is_plain = code.replace(".", "", 1).isdigit()
+    return age is not None and is_plain and age.low <= float(code) <= age.high
 
 
 def _convert(cells: list[str]) -> np.ndarray:

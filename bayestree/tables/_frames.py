@@ -1,5 +1,6 @@
 """Tables and columns that are given in Python."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,6 +44,12 @@ def as_table(X: Any) -> Table:
     return X.rename(columns=str) if mixed else X
 
 
+def named_table(X: Any) -> Any:
+    """Return a table of Polars or Arrow as one of pandas, and anything else as it is."""
+    is_foreign = hasattr(type(X), "columns") and not isinstance(X, pd.DataFrame)
+    return as_table(X) if is_foreign else X
+
+
 def from_arrow(table: Any) -> pd.DataFrame:
     """Convert an Arrow table, which is also how Polars hands over its own."""
     import pyarrow
@@ -71,8 +78,14 @@ def aligned(values: Any, X: Any, name: str) -> Any:
     """Return labels, groups or the like in the order of the rows of X, if both have an index.
 
     An index that merely counts from 0 may be what `reset_index` left. It yields to position
-    unless the other index holds the very same numbers.
+    unless the other index holds the very same numbers. A mapping holds several such columns. A
+    table of Polars or Arrow has no index, and goes by position.
     """
+    if isinstance(values, Mapping):
+        return {key: aligned(own, X, f"{name}[{key!r}]") for key, own in values.items()}
+    if (table := named_table(values)) is not values:
+        is_alike = isinstance(X, pd.DataFrame) and len(X) == len(table)
+        return table.set_axis(X.index) if is_alike else table
     pandas = pd.Series | pd.DataFrame
     if not (isinstance(values, pandas) and isinstance(X, pandas)) or values.index.equals(X.index):
         return values

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -101,7 +102,9 @@ def without_controls(text: str) -> str:
 
 def as_cell(value: object) -> str:
     """Spell a stored value as a spreadsheet shows it."""
-    if isinstance(value, float):
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return str(int(value))
+    if isinstance(value, float | Decimal):
         return write_unambiguously(float(value))
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
@@ -134,7 +137,7 @@ def _pack(
     rows: Iterable[tuple[int, str]], source: str, keep_empty: bool
 ) -> tuple[bytes, list[int], list[int]]:
     lines: list[bytes] = []
-    numbers, lengths, width = [], [], 0
+    numbers, lengths, width, n_bytes = [], [], 0, 0
     for number, line in rows:
         if not line.isascii():
             line = _UNUSUAL_SPACE.sub(" ", line).replace("\u200b", "").replace("\ufeff", "")
@@ -144,6 +147,7 @@ def _pack(
                 width = max(width, length)
                 check_table_size(len(lines), width, source)
             lines.append(line.encode(errors="replace"))
+            check_bytes(n_bytes := n_bytes + len(lines[-1]), source)
             numbers.append(number)
             lengths.append(length)
     check_table_size(len(lines) - 1, width, source)

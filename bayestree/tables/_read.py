@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayestree._column_notes import attach_notes
 from bayestree._errors import BayestreeError, warn
 from bayestree._files import PathLike
 from bayestree._wording import count, name_rows, quote, quote_some
@@ -18,8 +19,8 @@ from bayestree.tables._columns import Column, ColumnReader, Values
 from bayestree.tables._grid import Declared, Grid, check_bytes
 from bayestree.tables._header import find_header, join_header, refuse_data_as_header
 from bayestree.tables._names import split_lists
-from bayestree.tables._notes import attach_notes
 from bayestree.tables._selection import Request, select_columns
+from bayestree.tables._stated_units import with_sidecar_units
 from bayestree.tables.cells._kinds import AGE_KINDS
 from bayestree.tables.cells._numbers import DASHES
 from bayestree.tables.cells._units import AGE_UNITS
@@ -95,6 +96,8 @@ def read_table(
         As `missing`, for single columns.
     age_unit : {"days", "weeks", "months", "years"}, optional
         The unit of the bare numbers in `ages`, to which others, such as ``6m``, are converted.
+        So is a column whose unit the file states: in a row of units, a variable's label, a BIDS
+        sidecar, or a column such as ``age_unit``.
     hidden : {"read", "skip"}, optional
         What to do with a sheet's hidden or filtered rows and columns. By default they are read,
         with a warning.
@@ -199,13 +202,14 @@ def _read_grid(
     rows, units = find_body(grid, header, target.position if target else None)
     if units:
         grid = replace(grid, declared={column: Declared(unit) for column, unit in units.items()})
+    grid = with_sidecar_units(grid, header)
     if hidden == "skip":
         rows, chosen = _only_shown(grid, rows, chosen, request)
     names = {column.position: column.name for column in chosen}
     if hidden is None and not grid.typed:
         note_hidden(grid.formats, grid.numbers[rows], names, grid.source)
     note_lost_cells(grid.formats, grid.numbers[rows], names, grid.source)
-    reader = ColumnReader(grid, rows, decimal, *age_scale)
+    reader = ColumnReader(grid, header, rows, decimal, *age_scale)
     values = {}
     if target:
         labels, notes = reader.read([target])[target.name]

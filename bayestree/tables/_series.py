@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayestree._column_notes import notes_of
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import quote, quoted
 from bayestree.tables._names import label_key
-from bayestree.tables._notes import notes_of
 from bayestree.tables.cells._ages import wide_bands
-from bayestree.tables.cells._codes import suspected_code
+from bayestree.tables.cells._codes import stray_values, suspected_code
 from bayestree.tables.cells._numbers import (
     is_ambiguous,
     is_blank,
@@ -94,11 +94,11 @@ def read_labels(
 
 
 def doubt_ages(typed: Any, ages: np.ndarray, name: str, unit: str | None = None) -> None:
-    """Warn of wide bands among ages as they were `typed`, and of a code such as -99."""
+    """Warn of wide bands among ages as they were `typed`, of a code such as -99, and of strays."""
     cells = [cell for cell in np.asarray(typed).ravel().tolist() if isinstance(cell, str)]
     doubts = [wide_bands(cells, float(np.nanmax(ages) - np.nanmin(ages)), unit) if cells else ""]
     if not any(note.doubted for note in notes_of(typed).values()):
-        doubts.append(suspected_code(ages))
+        doubts.append(suspected_code(ages) or stray_values(ages))
     for doubt in filter(None, doubts):
         warn(f"The ages in {quote(name)}: {doubt}.")
 

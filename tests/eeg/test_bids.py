@@ -27,7 +27,9 @@ def add_recording(root, subject, session=None, data=None):
     folder = root.joinpath(*parts, "eeg")
     folder.mkdir(parents=True)
     path = folder / f"{'_'.join(parts)}_task-sleep_eeg.edf"
-    return write_edf(path, eeg(30, seed=int(subject)) if data is None else data)
+    return write_edf(
+        path, eeg(30, seed=int(subject) + 10 * (session == 2)) if data is None else data
+    )
 
 
 def sidecar(recording, ending):
@@ -76,7 +78,9 @@ def test_no_model_learns_from_joined_or_quality_columns(study, cli):
     names = feature_names(parse_settings(table["feature_settings"][0]))
     assert {"weeks", "subject", "clean_minutes"} < set(table)
     assert list(without_bookkeeping(table)) == names
-    model = BayesianTreeClassifier(n_chains=2, n_jobs=1).fit(table, ["a", "b", "a"])
+    model = BayesianTreeClassifier(n_chains=2, n_jobs=1).fit(
+        table, ["a", "b", "a"], groups=table["subject"]
+    )
     assert list(model.feature_names_in_) == names
 
 

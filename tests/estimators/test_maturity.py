@@ -68,7 +68,9 @@ def test_a_subjects_rows_are_held_out_together():
     subjects = np.repeat(X.index, 4)
     X, ages = X.loc[subjects].drop(columns="ward"), ages[subjects]
     X *= np.random.default_rng(0).normal(1, 1e-4, X.shape)
-    apart, mixed = (quick_ages().fit(X, ages, groups=groups) for groups in (subjects, None))
+    apart = quick_ages().fit(X, ages, groups=subjects)
+    with pytest.warns(BayestreeWarning, match="Give groups"):
+        mixed = quick_ages().fit(X, ages)
     new = infants(2000, 4, noise=3)
     # With 100 subjects, the coverage has a standard error of 0.03.
     assert covered(apart, *new).mean() > 0.81 > 0.7 > covered(mixed, *new).mean()

@@ -7,7 +7,8 @@ import openpyxl
 import pytest
 
 from bayestree import BayestreeError, BayestreeWarning
-from bayestree.tables import read_table, unit_of
+from bayestree._column_notes import unit_of
+from bayestree.tables import read_table
 from tests.tables.books import Formula, Percent, write_book
 
 ROWS = [["x", "z", "y"], [1, 10, "a"], [2, 20, "b"], [4, 30, "a"]]

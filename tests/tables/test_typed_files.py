@@ -10,7 +10,8 @@ import pyreadstat
 import pytest
 
 from bayestree import BayestreeError, BayestreeWarning
-from bayestree.tables import read_table, unit_of
+from bayestree._column_notes import unit_of
+from bayestree.tables import read_table
 
 CASES = pd.DataFrame({"id": ["é", "b", "Total"], "x": [1.234, None, 3.0], "n": [1, 2, 3]})
 WRITERS = {

@@ -10,7 +10,7 @@ from bayestree._errors import BayestreeError
 from bayestree._files import PathLike
 from bayestree.eeg._settings import make_settings, parse_settings
 from bayestree.eeg.features._table import Batch
-from bayestree.eeg.io._sources import Opener, naming
+from bayestree.eeg.io._sources import Opener, naming, warn_of_notes
 from bayestree.eeg.signal._amplitude import traces
 from bayestree.eeg.signal._defaults import settle
 from bayestree.eeg.signal._preprocess import Signal
@@ -239,6 +239,7 @@ def aeeg_trace(
     ['time_s', 'aeeg', 'lower', 'upper']
     """
     opened = Opener(unit, force_unit)(recording)
+    warn_of_notes(opened)
     chosen = settle(make_settings("aeeg", **settings), [opened])
     with naming(opened.name):
         stretches = traces(Signal(opened, chosen, -1))

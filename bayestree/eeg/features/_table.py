@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayestree._column_notes import note_units
 from bayestree._errors import BayestreeError, warn
 from bayestree._files import PathLike
 from bayestree._parallel import one_blas_thread, parallel_map
@@ -32,7 +33,7 @@ from bayestree.eeg.features import _aeeg, _hjorth, _maturity, _qeeg, _regional
 from bayestree.eeg.features._rows import FeatureRows
 from bayestree.eeg.io._bids import describe_all
 from bayestree.eeg.io._recording import Recording
-from bayestree.eeg.io._sources import Opener, named_sources, naming
+from bayestree.eeg.io._sources import Opener, named_sources, naming, warn_of_notes
 from bayestree.eeg.io._states import spans_of
 from bayestree.eeg.signal._background import scan
 from bayestree.eeg.signal._defaults import settle
@@ -118,6 +119,7 @@ class Batch:
             used = ((name, self.sources[name]) for name, own in frames.items() if own)
             paths = {name: source for name, source in used if isinstance(source, Path)}
             table = _with_details(table, describe_all(paths))
+            note_units(table)
         table.attrs["failed"] = failed
         return table
 
@@ -168,8 +170,7 @@ def extract_each(
                 extract, recordings, n_jobs=n_jobs, description="Recordings", prefer="threads"
             )
     for recording in recordings:
-        for note in recording.notes:
-            warn(f"{recording.name}: {note}")
+        warn_of_notes(recording)
     _warn_of_quality([result for result in results if isinstance(result, Extracted)], settings)
     return results
 

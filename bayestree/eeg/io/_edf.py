@@ -161,8 +161,12 @@ def _describe(signal: Any) -> Channel:
         usable = False
     problem = "" if usable else "has an empty or unreadable range, so its values have no scale"
     unit = signal.physical_dimension.strip()
-    filters = (_cutoff(signal.prefiltering, names) for names in ("hpf?|lff?|tc", "lpf?|hff?"))
-    return Channel(signal.label.strip(), signal.sampling_frequency, unit, problem, *filters)
+    highpass, lowpass = (
+        _cutoff(signal.prefiltering, names) for names in ("hpf?|lff?|tc", "lpf?|hff?")
+    )
+    return Channel(
+        signal.label.strip(), signal.sampling_frequency, unit, problem, highpass, lowpass
+    )
 
 
 def _cutoff(prefiltering: str, names: str) -> float:

@@ -11,6 +11,8 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
+from bayestree._wording import quote
+from bayestree.eeg.io._electrodes import COMMON, may_be_eeg, parse_label, parse_labels
 from bayestree.eeg.io._recording import Labelled, Mark, Recording, Stretch
 from bayestree.eeg.io._states import digest
 
@@ -19,12 +21,15 @@ _JOIN = re.compile(r"(.*/)?\s*((bad |edge )?boundary|discontinuity)\s*$|new segm
 _BAD = re.compile(r"(.*/)?\s*(bad|art[ie]facts?)(?![a-z])", re.I)
 # Recorders mark their own start, a sample or two into the file.
 _EDGE_SECONDS = 0.05
+_UNTIMED = "a bad span or a discontinuity is marked without its time, so it could not be left out."
+_UNKNOWN = "a span of channel {} is marked as bad, but the recording has no such channel."
 
 
 class Event(NamedTuple):
     onset: float
     """Seconds from the first sample, gaps included."""
     duration: float
+    """Like the onset, NaN if it is not known."""
     text: str
     channels: Sequence[str] = ()
     """The labels that it concerns; none for all."""
@@ -32,17 +37,46 @@ class Event(NamedTuple):
 
 def with_events(recording: Recording, events: Iterable[Event]) -> Recording:
     """The recording with its bad spans marked, cut at joins, and labelled by the other `events`."""
-    joins, marks, others = set(), list(recording.marks), []
+    joins, marks, others, notes = set(), list(recording.marks), [], []
     for event in events:
-        if _JOIN.match(event.text):
+        if not math.isfinite(event.onset):
+            notes += [_UNTIMED] * is_fault(event.text)
+        elif _JOIN.match(event.text):
             joins.add(event.onset)
-        elif _BAD.match(event.text):
-            marks += _marks(recording, event)
-        elif math.isfinite(event.onset):
+        elif not _BAD.match(event.text):
             others.append(event)
+        elif math.isnan(event.duration):
+            notes.append(_UNTIMED)
+        else:
+            named = {name: _channels_called(recording, name) for name in event.channels}
+            notes += [
+                _UNKNOWN.format(quote(n)) for n, own in named.items() if not own and may_be_eeg(n)
+            ]
+            if (channels := sorted(set().union(*named.values()))) or not named:
+                marks += _marks(recording, event, tuple(channels))
     stretches = [part for whole in recording.stretches for part in _cut(whole, sorted(joins))]
     labelled = (*recording.labelled, *_labelled(others))
+    recording = replace(recording, notes=(*recording.notes, *dict.fromkeys(notes)))
     return replace(recording, stretches=tuple(stretches), marks=tuple(marks), labelled=labelled)
+
+
+def is_fault(text: str) -> bool:
+    """Whether an event's text marks a bad span or a join."""
+    return bool(_JOIN.match(text) or _BAD.match(text))
+
+
+def _channels_called(recording: Recording, name: str) -> set[int]:
+    """The channels with this name in any spelling or, for an electrode, all that it is part of."""
+    if name.strip().lower() == "all":
+        return set(range(len(recording.channels)))
+    if exact := {at for at, label in enumerate(recording.labels) if label == name}:
+        return exact
+    asked, pairs = parse_label(name), parse_labels(recording.labels)
+    return {
+        at
+        for at, pair in enumerate(pairs)
+        if pair == asked or (asked[1] == COMMON and asked[0] in pair)
+    }
 
 
 def _labelled(events: Sequence[Event]) -> Iterator[Labelled]:
@@ -53,13 +87,12 @@ def _labelled(events: Sequence[Event]) -> Iterator[Labelled]:
         yield Labelled(onset, stop, digest(text))
 
 
-def _marks(recording: Recording, event: Event) -> Iterator[Mark]:
-    named = [at for at, label in enumerate(recording.labels) if label in event.channels]
+def _marks(recording: Recording, event: Event, channels: tuple[int, ...]) -> Iterator[Mark]:
     for onset, position, duration in recording.stretches:
         start = max(event.onset - onset, 0)
         stop = min(event.onset + event.duration - onset, duration)
         if start < stop:
-            yield Mark(position + start, position + stop, tuple(named))
+            yield Mark(position + start, position + stop, channels)
 
 
 def _cut(stretch: Stretch, joins: Sequence[float]) -> list[Stretch]:

@@ -1,10 +1,13 @@
 """MNE's `Raw` objects, and the files that MNE reads into them."""
 
 import math
+import os
+import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +16,10 @@ from numpy.typing import NDArray
 
 from bayestree._errors import BayestreeError
 from bayestree._process import caught
+from bayestree.eeg.io._electrodes import is_scalp, parse_label
 from bayestree.eeg.io._events import Event, with_events
+from bayestree.eeg.io._mne_messages import cause_of, notes_on
+from bayestree.eeg.io._paths import ANT, NEUROSCAN
 from bayestree.eeg.io._recording import (
     Channel,
     Mark,
@@ -22,6 +28,8 @@ from bayestree.eeg.io._recording import (
     microvolts_per,
     sample_slice,
 )
+
+_MAY_CONTINUE = re.compile(r"-\d+\.fif|_split-\d", re.IGNORECASE)
 
 
 def read_with_mne(path: Path, kind: str) -> Recording:
@@ -34,9 +42,13 @@ def read_with_mne(path: Path, kind: str) -> Recording:
             "export the recording as EDF."
         ) from None
     path.stat()
-    with _explaining(kind):
-        raw = mne.io.read_raw(path.absolute(), verbose="error")
-    recording = from_mne(raw, "V")
+    # MNE would try both makers' readers on a .cnt file, and ANT's ends the process on the other's.
+    own = {NEUROSCAN: "read_raw_cnt", ANT: "read_raw_ant"}.get(kind, "read_raw")
+    if not hasattr(mne.io, own):
+        raise BayestreeError(f"reading {kind} files takes a newer MNE. Upgrade it.")
+    with _explaining(kind) as warnings:
+        raw = getattr(mne.io, own)(path.absolute(), verbose="warning")
+    recording = from_mne(raw, "V", is_untouched=True)
     # MNE has converted to volts. Undoing that lets --force-unit speak of the file's own numbers.
     stated = getattr(raw, "_orig_units", None) or {}
     units = [stated.get(label, "uV" if kind == "EEGLAB" else "V") for label in recording.labels]
@@ -46,13 +58,38 @@ def read_with_mne(path: Path, kind: str) -> Recording:
     ]
     scales = [1e6 / (microvolts_per(unit) or 1e6) for unit in units]
     reader = partial(_read_file, recording, scales, kind)
-    return replace(recording, name=path.name, channels=tuple(channels), reader=reader)
+    notes = (*recording.notes, *notes_on(warnings))
+    return replace(recording, name=path.name, channels=tuple(channels), reader=reader, notes=notes)
 
 
-def from_mne(raw: Any, unit: str) -> Recording:
-    """The EEG channels of a `Raw`, with its bad channels, bad spans, joins and filters."""
+def later_parts(paths: Sequence[Path]) -> set[Path]:
+    """The FIF files among these that MNE reads as the rest of another one."""
+    fifs = [path for path in paths if ".fif" in path.name.lower()]
+    later: set[str] = set()
+    if find_spec("mne") and any(_MAY_CONTINUE.search(path.name) for path in fifs):
+        import mne
+
+        for path in fifs:
+            # Whatever is wrong with a file is said when it is read.
+            with suppress(Exception):
+                parts = mne.io.read_raw_fif(path, verbose="error").filenames[1:]
+                later.update(map(os.path.realpath, parts))
+    return {path for path in fifs if os.path.realpath(path) in later}
+
+
+def from_mne(raw: Any, unit: str, is_untouched: bool = False) -> Recording:
+    """The EEG channels of a `Raw`, with its bad channels, bad spans, joins and filters.
+
+    Where a reader has guessed the types, and no user can have set them, an electrode's name counts
+    for more than "misc". Nihon Kohden's gives that to every name with a Z.
+    """
     info, rate = raw.info, float(raw.info["sfreq"])
-    picks = [at for at, kind in enumerate(raw.get_channel_types()) if kind == "eeg"]
+    is_guessed = is_untouched or type(raw).__name__ == "RawNihon"
+    picks = [
+        at
+        for at, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+        if kind == "eeg" or (is_guessed and kind == "misc" and is_scalp(parse_label(name)[0]))
+    ]
     if not picks:
         raise BayestreeError("it has no channel of type 'eeg'.")
     labels = [raw.ch_names[at] for at in picks]
@@ -74,9 +111,10 @@ def from_mne(raw: Any, unit: str) -> Recording:
             float(note["onset"] - raw.first_time),
             float(note["duration"]),
             note["description"],
-            note.get("ch_names", ()),
+            [name for name in note.get("ch_names", ()) if name in labels],
         )
         for note in raw.annotations
+        if not len(note.get("ch_names", ())) or {*labels} & {*note["ch_names"]}
     ]
     return with_events(recording, events)
 
@@ -103,20 +141,12 @@ def _read_file(
 
 
 @contextmanager
-def _explaining(kind: str) -> Iterator[None]:
-    """Say why MNE failed. Its own messages and warnings may quote the patient's details."""
+def _explaining(kind: str) -> Iterator[list[Warning]]:
+    """Collect MNE's warnings, and say why it failed."""
     try:
-        with caught(RuntimeWarning):
-            yield
+        with caught(RuntimeWarning) as warnings:
+            yield warnings
     except MemoryError:
         raise
     except Exception as error:
-        if isinstance(error, FileNotFoundError):
-            cause = "a file that belongs with it is missing, or has been renamed"
-        elif isinstance(error, ImportError) or "required" in str(error):
-            cause = "MNE may need another package for it, which mne.io.read_raw will name"
-        else:
-            cause = "it is damaged, or no continuous recording"
-        raise BayestreeError(
-            f"MNE cannot read it as {kind}: {cause}. Export the recording as EDF."
-        ) from error
+        raise BayestreeError(f"MNE cannot read it as {kind}: {cause_of(error)}.") from error

@@ -1,18 +1,15 @@
-"""Finding recordings on disk. Every prediction asks this, so it imports nothing heavy."""
+"""Telling a recording's format. Every prediction asks this, so it imports nothing heavy."""
 
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
-from bayestree._errors import BayestreeError, warn
-from bayestree._files import PathLike
-from bayestree._wording import some
 from bayestree.eeg.io._electrodes import is_scalp, parse_label
 
 EDF_MARK, BDF_MARK = b"0       ", b"\xffBIOSEMI"
-EDF = "EDF"
+EDF, NEUROSCAN, ANT = "EDF", "Neuroscan", "ANT"
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 PLAIN_SUFFIXES = (".csv", ".tsv", ".npy")  # what is read from a folder without EEG files
 READ_BY_MNE = {
@@ -23,7 +20,7 @@ READ_BY_MNE = {
     ".fif.gz": "FIF",
     ".eeg": "Nihon Kohden",
     ".gdf": "GDF",
-    ".cnt": "Neuroscan or ANT",
+    ".cnt": NEUROSCAN,
     ".cdt": "Curry",
     ".dap": "Curry",
     ".mff": "EGI",
@@ -42,33 +39,21 @@ UNREADABLE = {
     ".nwb": "NWB",
 }
 _KINDS = {".edf": EDF, ".bdf": EDF, **READ_BY_MNE, **UNREADABLE}
-_FOLDER_SUFFIXES = (".mff", ".mefd")
-_NOT_RAW = ("derivatives", "sourcedata")
-_LATER_PART = re.compile(r"(.*)-\d+(\.fif(?:\.gz)?)|.*_split-0*(?:[2-9]|[1-9]\d+)_.*")
-
-
-def is_recording(path: PathLike) -> bool:
-    """Whether `path` is an EEG file, such as EDF or BrainVision, or a folder that holds one.
-
-    Tables of samples and ``.npy`` files do not count, since they may as well hold features.
-
-    Examples
-    --------
-    >>> from bayestree.eeg import is_recording
-    >>> is_recording("baby.edf"), is_recording("ages.csv")
-    (True, False)
-    """
-    path = Path(path)
-    return bool(kind_of(path)) or (path.is_dir() and any(map(kind_of, files_in(path))))
+FOLDER_SUFFIXES = (".mff", ".mefd")
+_HEADERS = (".vhdr", ".ahdr")
+_NAMED = re.compile(rb"^(?:Data|Marker)?File=([^\0\r\n]{1,200})", re.MULTILINE | re.IGNORECASE)
+HEADER_BYTES = 2**16
 
 
 def kind_of(path: Path) -> str | None:
     """The name of a recording's format, or None if it is no recording."""
     ending = ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
     if path.is_dir():
-        return _KINDS[ending] if ending in _FOLDER_SUFFIXES else None
+        return _KINDS[ending] if ending in FOLDER_SUFFIXES else None
     if _KINDS.get(ending) == EDF or _starts_as_edf(path):
         return EDF
+    if ending == ".cnt" and first_bytes(path, 4) in (b"RIFF", b"RF64"):
+        return ANT
     # Tables are often called .data too.
     return (
         None if ending == ".data" and not path.with_suffix(".head").exists() else _KINDS.get(ending)
@@ -76,43 +61,27 @@ def kind_of(path: Path) -> str | None:
 
 
 def header_of(path: Path) -> Path:
-    """The file to open for `path`: BrainVision's samples, in .eeg, are read through a .vhdr."""
-    header = path.with_suffix(".vhdr") if path.suffix.lower() == ".eeg" else path
-    return header if header.exists() else path
+    """The file to open for `path`: BrainVision's samples, in .eeg, are read through a header."""
+    if path.suffix.lower() != ".eeg":
+        return path
+    endings = [spelt for ending in _HEADERS for spelt in (ending, ending.upper())]
+    if alike := [header for ending in endings if (header := path.with_suffix(ending)).exists()]:
+        return alike[0]
+    beside = sorted(path.parent.iterdir()) if lacks_header(path) else []
+    headers = (file for file in beside if file.suffix.lower() in _HEADERS)
+    return next((header for header in headers if path in named_in(header)), path)
 
 
-def recordings_in(folder: Path, excluded: Iterable[PathLike | None] = ()) -> list[Path]:
-    """The EEG files under `folder` or, failing that, its tables and arrays of samples.
+def lacks_header(path: Path) -> bool:
+    """Whether this is a .eeg file that cannot be read alone, as Nihon Kohden's can."""
+    start = first_bytes(path, 16) if path.suffix.lower() == ".eeg" else b""
+    return bool(start) and not start.startswith((b"EEG-", b"QI-", b"DAE-", EDF_MARK, BDF_MARK))
 
-    Whatever else looks like a recording is named in a warning.
-    """
-    unwanted = {Path(path).resolve() for path in excluded if path is not None}
-    files = [file for file in sorted(files_in(folder)) if file.resolve() not in unwanted]
-    kinds = {header_of(file): kind_of(header_of(file)) for file in files}
-    found = [file for file, kind in kinds.items() if kind and not _continues_another(file)]
-    if not found:
-        if plain := [file for file in files if file.suffix.lower() in PLAIN_SUFFIXES]:
-            return plain
-        raise BayestreeError(f"The folder {folder} holds no EDF, BDF or other recording.")
-    exported = {file.with_suffix("") for file in found if kinds[file] == EDF}
-    is_bids = (folder / "dataset_description.json").exists()
-    skipped = {
-        "the EDF file of the same name is read instead": [
-            file for file in found if kinds[file] != EDF and file.with_suffix("") in exported
-        ],
-        "BIDS keeps copies there, and no further recordings": [
-            file for file in found if is_bids and file.relative_to(folder).parts[0] in _NOT_RAW
-        ],
-        "arrays and tables of samples are not taken from a folder of EEG files": [
-            file for file in files if not kinds.get(file) and holds_samples(file)
-        ],
-    }
-    for reason, paths in skipped.items():
-        if paths:
-            names = some([path.relative_to(folder).as_posix() for path in paths], 20)
-            warn(f"Skipped {names}: {reason}. To read such a file, give its own path.")
-    left_out = {path for paths in skipped.values() for path in paths}
-    return [file for file in found if file not in left_out]
+
+def named_in(header: Path) -> list[Path]:
+    """The files of samples and markers that a header of BrainVision or Persyst names."""
+    names = _NAMED.findall(first_bytes(header, HEADER_BYTES))
+    return [header.parent / name.decode(errors="replace").strip() for name in names]
 
 
 def distinct_names(paths: Iterable[Path]) -> list[str]:
@@ -128,14 +97,6 @@ def distinct_names(paths: Iterable[Path]) -> list[str]:
     return names
 
 
-def files_in(folder: Path) -> Iterator[Path]:
-    """The files at any depth, but for hidden ones such as macOS leaves."""
-    for parent, folders, files in os.walk(folder):
-        whole = [name for name in folders if name.lower().endswith(_FOLDER_SUFFIXES)]
-        folders[:] = [name for name in folders if name not in whole and not name.startswith(".")]
-        yield from (Path(parent, name) for name in files + whole if not name.startswith("."))
-
-
 def first_bytes(path: Path, n_bytes: int) -> bytes:
     """The start of a file, and nothing of a pipe, whose next reader would then lack it."""
     if not path.is_file() or not os.access(path, os.R_OK):
@@ -147,12 +108,6 @@ def first_bytes(path: Path, n_bytes: int) -> bytes:
 def _starts_as_edf(path: Path) -> bool:
     start = first_bytes(path, 256)
     return start.startswith((EDF_MARK, BDF_MARK)) and b"\n" not in start
-
-
-def _continues_another(path: Path) -> bool:
-    """Whether this is a later part of a split FIF file, which MNE reads with the first."""
-    match = _LATER_PART.fullmatch(path.name) if ".fif" in path.suffixes else None
-    return bool(match and (not match[1] or path.with_name(match[1] + match[2]).exists()))
 
 
 def holds_samples(path: Path) -> bool:

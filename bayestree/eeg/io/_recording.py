@@ -26,6 +26,8 @@ class Channel(NamedTuple):
     highpass: float = math.nan
     lowpass: float = math.nan
     """The cut-offs in Hz of the recorder's filters, where they are stated."""
+    place: str = ""
+    """What the label would be if it told the electrode and its reference, where it does not."""
 
 
 class Stretch(NamedTuple):
@@ -94,11 +96,18 @@ class Recording:
     marks: tuple[Mark, ...] = field(default=(), repr=False)
     mains: float | None = field(default=None, repr=False)
     labelled: tuple[Labelled, ...] = field(default=(), repr=False)
+    # The electrode on the scalp that is the common reference, if it has no channel of its own.
+    reference: str | None = field(default=None, repr=False)
 
     @property
     def labels(self) -> list[str]:
         """The channels' labels, as they were recorded."""
         return [channel.label for channel in self.channels]
+
+    @property
+    def places(self) -> list[str]:
+        """The labels, corrected where the layout or a sidecar says that they mean otherwise."""
+        return [channel.place or channel.label for channel in self.channels]
 
     @property
     def duration(self) -> float:
@@ -149,4 +158,5 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def sample_slice(start: float, stop: float, rate: float) -> slice:
-    return slice(round(start * rate), round(stop * rate))
+    """A join may lie halfway between two samples. Both ends then go up, and keep the length."""
+    return slice(*(math.floor(time * rate + 0.5 + 1e-6) for time in (start, stop)))

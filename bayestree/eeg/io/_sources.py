@@ -10,22 +10,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestree._errors import BayestreeError
+from bayestree._errors import BayestreeError, warn
 from bayestree._files import PathLike
 from bayestree.eeg.io._arrays import from_array, from_frame
-from bayestree.eeg.io._bids import with_sidecars
 from bayestree.eeg.io._edf import read_edf
-from bayestree.eeg.io._mne import from_mne, read_with_mne
+from bayestree.eeg.io._folders import expanded, is_intracranial, recordings_in
+from bayestree.eeg.io._layout import with_layout
+from bayestree.eeg.io._mne import from_mne, later_parts, read_with_mne
 from bayestree.eeg.io._paths import (
-    READ_BY_MNE,
+    EDF,
     TEXT_SUFFIXES,
     UNREADABLE,
     distinct_names,
     header_of,
     kind_of,
-    recordings_in,
+    lacks_header,
 )
 from bayestree.eeg.io._recording import Recording, microvolts_per
+from bayestree.eeg.io._sidecars import with_sidecars
+
+_INTRACRANIAL = "its name says that it is intracranial, and the features are made for scalp EEG."
 
 
 def read_recording(
@@ -98,7 +102,7 @@ class Opener:
             source, path = self.read_text(path), None
         with naming(name or (str(path) if path else "The recording")):
             recording = self._from_object(source) if path is None else self._from_file(path)
-        return replace(self._with_unit(recording), name=name or recording.name)
+        return replace(self._with_unit(with_layout(recording)), name=name or recording.name)
 
     def _from_file(self, path: Path) -> Recording:
         if path.suffix.lower() == ".npy":
@@ -110,8 +114,14 @@ class Opener:
         kind = kind_of(path)
         if kind in UNREADABLE.values():
             raise BayestreeError(f"{kind} files cannot be read. Export the recording as EDF.")
-        by_mne = kind is not None and kind in READ_BY_MNE.values()
-        return with_sidecars(read_with_mne(path, str(kind)) if by_mne else read_edf(path), path)
+        if lacks_header(path):
+            raise BayestreeError(
+                "it is no Nihon Kohden file. If it holds BrainVision's samples, their .vhdr file "
+                "is missing: put it beside this one."
+            )
+        recording = read_edf(path) if kind in (None, EDF) else read_with_mne(path, str(kind))
+        notes = recording.notes + (_INTRACRANIAL,) * is_intracranial(path)
+        return with_sidecars(with_layout(replace(recording, notes=notes)), path)
 
     def _from_object(self, source: Any) -> Recording:
         if isinstance(source, Recording):
@@ -134,13 +144,19 @@ class Opener:
             channel if scale else channel._replace(unit=unit)
             for channel, scale in zip(recording.channels, stated, strict=True)
         )
-        notes = recording.notes
+        notes = tuple(n for n in recording.notes if not (self.force_unit and "--force-unit" in n))
         if any(stated) and microvolts_per(unit) not in stated:
             notes += (
                 f"--unit {unit} is not applied to channels that state a unit of their own. If "
                 "they state a wrong one, give --force-unit.",
             )
         return replace(recording, channels=channels, notes=notes)
+
+
+def warn_of_notes(recording: Recording) -> None:
+    """Say what was doubtful in opening a recording."""
+    for note in recording.notes:
+        warn(f"{recording.name}: {note}")
 
 
 @contextmanager
@@ -157,7 +173,7 @@ def naming(name: str) -> Iterator[None]:
 def named_sources(sources: Any, excluded: Iterable[PathLike | None] = ()) -> dict[str, Any]:
     """Each recording among `sources` once, by a name of its own.
 
-    Folders are searched, but for the `excluded` files.
+    Patterns such as ``*.edf`` are expanded, and folders are searched but for the `excluded` files.
     """
     several = isinstance(sources, list | tuple | pd.Series) or getattr(sources, "ndim", 0) == 3
     items: dict[object, Any] = {}
@@ -165,10 +181,12 @@ def named_sources(sources: Any, excluded: Iterable[PathLike | None] = ()) -> dic
         if not isinstance(source, str | os.PathLike):
             items[position] = source
             continue
-        path = Path(source)
-        is_folder = path.is_dir() and not kind_of(path)
-        paths = recordings_in(path, excluded) if is_folder else [header_of(path)]
-        items.update({os.path.abspath(path): path for path in paths})
+        for path in expanded(Path(source)):
+            is_folder = path.is_dir() and not kind_of(path)
+            paths = recordings_in(path, excluded) if is_folder else [header_of(path)]
+            items.update({os.path.abspath(path): path for path in paths})
+    for part in later_parts([item for item in items.values() if isinstance(item, Path)]):
+        del items[os.path.abspath(part)]
     if not items:
         raise BayestreeError("No recording was given.")
     file_names = iter(distinct_names(item for item in items.values() if isinstance(item, Path)))

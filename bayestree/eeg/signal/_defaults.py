@@ -86,7 +86,9 @@ def _in_most(each: Iterable[Collection[str]]) -> list[str]:
 
 def _rates(recording: Recording, settings: Settings) -> list[float]:
     try:
-        sources = find_montage(recording.labels, settings.channels, "recorded").sources
+        sources = find_montage(
+            recording.places, settings.channels, "recorded", recording.reference
+        ).sources
     except BayestreeError:
         return []
     return [recording.channels[source].rate for source in sources]

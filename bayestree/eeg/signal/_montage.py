@@ -33,11 +33,14 @@ class Montage(NamedTuple):
     """Shape (wanted channels, sources)."""
 
 
-def find_montage(labels: Sequence[str], wanted: Sequence[str], reference: str) -> Montage:
+def find_montage(
+    labels: Sequence[str], wanted: Sequence[str], reference: str, common: str | None = None
+) -> Montage:
     """Express the `wanted` channels in terms of those with `labels`.
 
     `reference` applies to wanted channels that name one electrode. It is "recorded", an
-    electrode, or "average", the mean of those channels.
+    electrode, or "average", the mean of those channels. `common` is the electrode that was the
+    common reference, if that is known and has no channel.
     """
     recorded, asked = parse_labels(labels), [parse_label(name) for name in wanted]
     # A channel that is asked for by its whole label stands for itself.
@@ -52,7 +55,9 @@ def find_montage(labels: Sequence[str], wanted: Sequence[str], reference: str) -
         present = {electrode for pair in recorded for electrode in pair}
         shared = next((asked[row][0] for row in single if asked[row][0] in present), COMMON)
         pairs = [(pair[0], shared) if row in single else pair for row, pair in enumerate(pairs)]
-    paths = [_path(recorded, *pair) for pair in pairs]
+    # Against the recorded reference, that electrode itself has no signal.
+    pairs = [pair if pair == (common, COMMON) else _as_common(pair, common) for pair in pairs]
+    paths = [_path([_as_common(pair, common) for pair in recorded], *pair) for pair in pairs]
     if missing := [row for row, path in enumerate(paths) if path is None]:
         raise _missing_error([wanted[row] for row in missing], labels, recorded)
     weights = np.array(paths)
@@ -72,9 +77,9 @@ def find_montage(labels: Sequence[str], wanted: Sequence[str], reference: str) -
 def can_form(recording: Recording, channels: Sequence[str], reference: str) -> bool:
     """Whether the recording has the electrodes of these channels."""
     # A channel that is there twice is still there: its error comes later, by name.
-    labels = list({parse_label(label): label for label in recording.labels}.values())
+    labels = list({parse_label(label): label for label in recording.places}.values())
     try:
-        find_montage(labels, channels, reference)
+        find_montage(labels, channels, reference, recording.reference)
     except BayestreeError:
         return False
     return True
@@ -82,7 +87,7 @@ def can_form(recording: Recording, channels: Sequence[str], reference: str) -> b
 
 def own_channels(recording: Recording) -> tuple[str, ...]:
     """The EEG channels as they were recorded: those that name an electrode, if any does."""
-    labels = [channel.label for channel in recording.channels if not channel.problem]
+    labels = _usable(recording)
     chosen = [label for label in labels if is_scalp(parse_label(label)[0])]
     return tuple(dict.fromkeys(map(standard_name, chosen or filter(may_be_eeg, labels))))
 
@@ -95,9 +100,8 @@ def source_names(labels: Sequence[str], sources: Sequence[int]) -> list[str]:
 
 def connected_electrodes(recording: Recording) -> set[str]:
     """The largest set of scalp electrodes among which all differences can be formed."""
-    usable = [channel.label for channel in recording.channels if not channel.problem]
-    groups: list[set[str]] = []
-    for pair in parse_labels(usable):
+    groups = [{COMMON, recording.reference or COMMON}]
+    for pair in parse_labels(_usable(recording)):
         touched = [group for group in groups if group & {*pair}]
         groups = [group for group in groups if group not in touched] + [{*pair}.union(*touched)]
     return max((set(filter(is_scalp, group)) for group in groups), key=len, default=set())
@@ -107,6 +111,16 @@ def formable(recording: Recording, settings: Settings) -> list[str]:
     """The channels of `settings` whose electrodes the recording has."""
     present = connected_electrodes(recording)
     return [name for name in settings.channels if not is_scalp(name) or name in present]
+
+
+def _usable(recording: Recording) -> list[str]:
+    channels = zip(recording.places, recording.channels, strict=True)
+    return [place for place, channel in channels if not channel.problem]
+
+
+def _as_common(pair: Pair, common: str | None) -> Pair:
+    first, second = (COMMON if electrode == common else electrode for electrode in pair)
+    return first, second
 
 
 def _reference_of(electrode: str, reference: str, recorded: list[Pair]) -> str:

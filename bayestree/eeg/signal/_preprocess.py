@@ -84,9 +84,11 @@ class Signal:
 
     def _use(self, settings: Settings) -> None:
         self.settings = settings
-        self.montage = find_montage(self.recording.labels, settings.channels, settings.reference)
+        self.montage = find_montage(
+            self.recording.places, settings.channels, settings.reference, self.recording.reference
+        )
         self.sources = [self.recording.channels[index] for index in self.montage.sources]
-        self._names = source_names(self.recording.labels, self.montage.sources)
+        self._names = source_names(self.recording.places, self.montage.sources)
         slowest = min(self.sources, key=lambda channel: channel.rate)
         if not settings.trace and slowest.rate <= 2 * settings.top_frequency:
             remedy = " --band sets a lower limit." if settings.feature_set == "hjorth" else ""

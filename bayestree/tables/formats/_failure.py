@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bayestree._errors import BayestreeError
+from bayestree._errors import BayestreeError, missing_package
 from bayestree._wording import quote
 
 
@@ -15,10 +15,16 @@ def explaining_failure(source: str, kind: str, program: str) -> Iterator[None]:
     except (BayestreeError, Warning, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in a reader written in Rust is not an Exception.
+        if package := missing_package(error):
+            raise BayestreeError(
+                f"Reading {source} takes the package {package}. Install it."
+            ) from None
+        if isinstance(error, MemoryError):
+            raise BayestreeError(f"{source} needs more memory to read than there is.") from None
         if any(word in str(error).lower() for word in ("password", "encrypted")):
             raise BayestreeError(f"{source} has a password. Save a copy without one.") from None
         cause = quote(str(error) or type(error).__name__)
         raise BayestreeError(
-            f"{source} is damaged, is too large or is not {kind} ({cause}). Open it in {program} "
+            f"{source} is damaged or is not {kind} ({cause}). Open it in {program} "
             "and save it again."
         ) from None

@@ -2,8 +2,6 @@
 
 import os
 import re
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -16,9 +14,10 @@ import pandas as pd
 
 from bayestree._errors import BayestreeError
 from bayestree._limits import MAX_CELLS, check_table_size
-from bayestree.tables._frames import from_arrow
-from bayestree.tables._grid import END, Declared, Grid, as_cell, build_grid, check_bytes
+from bayestree._second_python import STARTED, run_apart
+from bayestree.tables._grid import END, Declared, Grid, as_cell, build_grid
 from bayestree.tables.cells._units import unit_in
+from bayestree.tables.formats._arrow import read_arrow
 from bayestree.tables.formats._failure import explaining_failure
 
 _SIGNATURES = {
@@ -30,9 +29,14 @@ _SIGNATURES = {
 _IN_BRACKETS = re.compile(r".*([(\[][^(\[]+[)\]])\s*")
 _BLOCK_ROWS = 10_000
 _MOST_CODES = 20
+# Only a backstop, far beyond what a sound file takes on a busy machine.
+_SECONDS, _SECONDS_A_BYTE = 150, 1e-4
+_DURATION = re.compile(r"[DM]?TIME\d")
 _REHEARSAL = f"""
 import sys, pyreadstat
 read = getattr(pyreadstat, sys.argv[1])
+sys.stdout.buffer.write({STARTED!r})
+sys.stdout.flush()
 about = read(sys.argv[2], metadataonly=True, output_format="dict")[1]
 if (about.number_rows or 0) * about.number_columns <= {MAX_CELLS}:
     read(sys.argv[2], output_format="dict")
@@ -73,28 +77,14 @@ def _cells(column: pd.Series) -> list[str]:
 
 
 def _read_arrow(data: bytes, kind: str, source: str) -> _Contents:
-    import pyarrow
-    import pyarrow.parquet
-
-    if kind == "Arrow":
-        table = pyarrow.ipc.open_file(pyarrow.BufferReader(data)).read_all()
-        check_table_size(table.num_rows, table.num_columns, source)
-    else:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
-        check_table_size(sum(group.num_rows for group in groups), len(file.schema), source)
-        check_bytes(sum(group.total_byte_size for group in groups), source)
-        table = file.read(use_threads=False)
-    table.validate(full=True)
-    frame = from_arrow(table)
-    # An index that pandas stored is a column if it has a name of its own.
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = frame.reset_index(levels) if levels else frame
-    declared = {}
+    frame, declared = read_arrow(data, kind, source), {}
     for position, dtype in enumerate(frame.dtypes):
         if isinstance(dtype, pd.CategoricalDtype):
             labels = {label: label for label in map(_key, dtype.categories)}
             declared[position] = Declared(labels=labels, ordered=bool(dtype.ordered))
+        elif dtype.kind == "m":
+            frame.isetitem(position, frame.iloc[:, position].dt.total_seconds())
+            declared[position] = Declared(unit="s")
     return frame, declared
 
 
@@ -112,16 +102,22 @@ def _read_statistics(data: bytes, kind: str, source: str) -> _Contents:
             raise ValueError("it declares more rows than it holds")
         # Stata's missing codes, .a to .z, cannot be mistaken for values and need no record.
         frame, about = read(path, user_missing=kind == "SPSS")
+        formats = about.original_variable_types
+        # The library would make a time of day of these, which starts again after 24 hours.
+        if durations := [name for name in frame if _DURATION.match(formats.get(name) or "")]:
+            raw = {"user_missing": True, "disable_datetime_conversion": True}
+            frame[durations] = read(path, usecols=durations, **raw)[0][durations]
     declared = {}
     for position, name in enumerate(frame.columns):
-        if about.readstat_variable_types[name] == "float":
+        is_number = pd.api.types.infer_dtype(frame[name]) in ("floating", "mixed-integer-float")
+        if about.readstat_variable_types[name] == "float" and is_number:
             frame[name] = frame[name].astype(np.float32)
         frame[name], codes = _without_missing(frame[name], about.missing_ranges.get(name, ()))
         labels = about.variable_value_labels.get(name, {})
         in_order = sorted(labels, key=lambda code: (isinstance(code, str), code))
         bracket = _IN_BRACKETS.fullmatch(about.column_names_to_labels.get(name) or "")
         declared[position] = Declared(
-            unit=unit_in(bracket[1]) if bracket else None,
+            unit="s" if name in durations else unit_in(bracket[1]) if bracket else None,
             missing=codes,
             labels={_key(code): _key(labels[code]) or _key(code) for code in in_order},
             ordered=about.variable_measure.get(name) in ("ordinal", "scale"),
@@ -131,13 +127,10 @@ def _read_statistics(data: bytes, kind: str, source: str) -> _Contents:
 
 def _rehearse(reader: str, path: str) -> None:
     """A damaged file can crash the library, so let another process meet it first."""
-    if not Path(sys.executable or "").name.lower().startswith("python"):
-        return  # Python is embedded in another program
-    command = [sys.executable, "-P", "-c", _REHEARSAL, reader, path]
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    status = subprocess.run(command, capture_output=True, env=environment).returncode
+    seconds = _SECONDS + _SECONDS_A_BYTE * os.path.getsize(path)
+    done = run_apart(["-c", _REHEARSAL, reader, path], b"", seconds)
     # Status 1 is an ordinary error, which the real reading will raise again.
-    if status not in (0, 1):
+    if done is not None and done[0] not in (0, 1):
         raise ValueError("its reader crashed")
 
 

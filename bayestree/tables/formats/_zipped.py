@@ -12,9 +12,10 @@ from zipfile import ZipFile
 from bayestree._errors import BayestreeError
 from bayestree._limits import check_table_size
 from bayestree.tables._cell_formats import Area, CellFormats
+from bayestree.tables._grid import check_bytes
 
 _MOST_EMPTY_CELLS = 10_000_000
-_LONGEST_CELL = 32_767
+_LONGEST_CELL, _SHORT_TEXT = 32_767, 16
 _PLACE = re.compile(r"\$?([A-Za-z]{1,7})\$?(\d+)")
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
 _TRUE = ("1", "true")
@@ -29,16 +30,19 @@ class Extent:
     """How far a sheet's values reach. Every cell up to there takes memory."""
 
     def __init__(self, source: str) -> None:
-        self._source, self._far, self._n_values = source, Area(0, 0), 0
+        self._source, self._far, self._n_values, self._n_bytes = source, Area(0, 0), 0, 0
 
-    def add(self, row: int, column: int) -> None:
+    def add(self, row: int, column: int, n_bytes: int = 0) -> None:
+        """`n_bytes` is the text that the cell shares with others in the file, but not once read."""
         self._n_values += 1
+        self._n_bytes += n_bytes
         if row > self._far.top or column > self._far.left:
             self._far = Area(max(row, self._far.top), max(column, self._far.left))
 
     def check(self) -> None:
         rows, columns = self._far.top + 1, self._far.left + 1
         check_table_size(rows - 1, columns, f"A sheet of {self._source}, up to its last value,")
+        check_bytes(self._n_bytes, self._source)
         if rows * columns > _MOST_EMPTY_CELLS + 20 * self._n_values:
             raise BayestreeError(
                 f"A sheet of {self._source} is nearly empty, but reaches cell {self._far.name}. "
@@ -60,7 +64,7 @@ class XlsxFormats:
         settings = self._all("xl/workbook.xml", "calcPr")
         self._never_opened = any(entry.get("fullCalcOnLoad") in _TRUE for entry in settings)
         self._percent_styles = self._find_percent_styles()
-        self._check_strings()
+        self._text_sizes = self._measure_strings()
 
     def __call__(self, sheet: str) -> CellFormats:
         formats, extent, row = CellFormats(), Extent(self._source), -1
@@ -96,9 +100,9 @@ class XlsxFormats:
             row, column = _place(cell.attrib["r"]) if "r" in cell.attrib else (row, column + 1)
             if not len(cell):
                 continue
-            extent.add(row, column)
             parts = {_local(part.tag): part.text or "" for part in cell}
             value, kind = parts.get("v", ""), cell.get("t")
+            extent.add(row, column, self._text_sizes.get(value, 0) if kind == "s" else 0)
             if kind == "e":
                 formats.errors.append((Area(row, column), value))
             elif cell.get("s", "0") in self._percent_styles:
@@ -121,14 +125,18 @@ class XlsxFormats:
                 styles = [style.get("numFmtId", "0") for style in element]
         return {str(i) for i, style in enumerate(styles) if shows_percent(formats.get(style, ""))}
 
-    def _check_strings(self) -> None:
-        n_strings = 0
+    def _measure_strings(self) -> dict[str, int]:
+        """Return the lengths of the long shared texts, by their numbers."""
+        n_strings, sizes = 0, {}
         for kind, element in _elements(self._archive, "xl/sharedStrings.xml"):
             if kind == "si":
+                if (size := sum(map(len, element.itertext()))) > _SHORT_TEXT:
+                    sizes[str(n_strings)] = size
                 n_strings += 1
                 element.clear()
             elif kind == "sst" and int(element.get("uniqueCount") or 0) > n_strings + 1_000_000:
                 raise ValueError("it declares more texts than it holds")
+        return sizes
 
 
 def ods_formats(archive: ZipFile, source: str) -> dict[str, CellFormats]:
@@ -166,7 +174,8 @@ def _scan_ods_row(cells: Element, place: Area, formats: CellFormats, extent: Ext
         # LibreOffice gives a second type, in a namespace of its own.
         kinds = {kind for name, kind in cell.attrib.items() if _local(name) == "value-type"}
         if len(cell) or given.keys() & {"value-type", "formula", "value"}:
-            extent.add(place.top + place.height - 1, place.left + place.width - 1)
+            n_bytes = place.height * place.width * sum(map(len, cell.itertext()))
+            extent.add(place.top + place.height - 1, place.left + place.width - 1, n_bytes)
         spans = _repeats(given, "number-rows-spanned"), _repeats(given, "number-columns-spanned")
         if spans != (1, 1):
             formats.merged.append(Area(place.top, place.left, *spans))

@@ -33,6 +33,13 @@ def attach_notes(frame: pd.DataFrame, notes: Mapping[str, ColumnNotes]) -> None:
         frame.attrs[_KEY] = json.dumps(kept)
 
 
+def note_units(frame: pd.DataFrame) -> None:
+    """Note the unit of each column whose neighbour names one for all rows, as `age_unit` does."""
+    stated = {name: frame[f"{name}_unit"].dropna() for name in frame if f"{name}_unit" in frame}
+    notes = {n: ColumnNotes(str(own.iloc[0])) for n, own in stated.items() if own.nunique() == 1}
+    attach_notes(frame, notes_of(frame) | notes)
+
+
 def notes_of(X: Any) -> dict[str, ColumnNotes]:
     """The notes on the columns of a table from `read_table`; none for any other table."""
     if not isinstance(X, pd.DataFrame | pd.Series) or _KEY not in X.attrs:

@@ -1,0 +1,89 @@
+"""The unit of a column of ages, wherever a table states it apart from the cells."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayestree._column_notes import unit_of
+from bayestree._errors import warn
+from bayestree._wording import quote, quote_some
+from bayestree.tables._grid import Declared, Grid
+from bayestree.tables.cells._units import age_unit_named, factor
+
+_IN_A_NAME = re.compile(r"(?<![a-z])(days?|w(?:ee)?ks?|mo(?:nth)?s?|y(?:ea)?rs?)[)\]]?$")
+
+
+def with_sidecar_units(grid: Grid, header: int) -> Grid:
+    """Add the units in the JSON file that BIDS keeps beside a table such as participants.tsv."""
+    path = Path(grid.source)
+    try:
+        about = json.loads(path.with_suffix(".json").read_bytes()) if path.suffix == ".tsv" else {}
+        entries = dict(enumerate(map(about.get, grid.row(header))))
+    except (OSError, ValueError, AttributeError, RecursionError):  # It has none, or no such file.
+        return grid
+    units = {at: entry.get("Units") for at, entry in entries.items() if isinstance(entry, dict)}
+    found = {at: Declared(unit) for at, unit in units.items() if isinstance(unit, str)}
+    return replace(grid, declared={**found, **grid.declared})
+
+
+def in_one_unit(
+    ages: np.ndarray, stated: Sequence[str], wanted: str | None
+) -> tuple[np.ndarray, str | None, str]:
+    """Convert each age from the unit `stated` for it, if any, to `wanted` or else the commonest.
+
+    Return the ages, their unit if one is known, and what was done.
+    """
+    units = {text: age_unit_named(text) or text for text in dict.fromkeys(stated)}
+    units = {text: unit for text, unit in units.items() if factor(unit, "days")}
+    if not units:
+        return ages, None, ""
+    commonest = Counter(units[text] for text in stated if text in units).most_common(1)[0][0]
+    wanted = wanted or age_unit_named(commonest) or "days"
+    sizes = {text: _size(unit, wanted) for text, unit in units.items() if unit != wanted}
+    if not sizes:
+        return ages, wanted, ""
+    note = f"converted the ages in {quote_some(sizes)} to {wanted}"
+    return ages * [sizes.get(text, 1) for text in stated], wanted, note
+
+
+def _size(unit: str, wanted: str) -> float:
+    return (factor(unit, "days") or 1) / (factor(wanted, "days") or 1)
+
+
+def to_model_unit(
+    column: Any, ages: np.ndarray, unit: str | None, trained: tuple[float, float] | None
+) -> np.ndarray:
+    """Convert the `ages` of a column of numbers to a model's `unit`, if it states another.
+
+    A unit in the column's name may be left from before a conversion. It is obeyed only if that
+    brings the ages no further from those `trained` on, and otherwise it is named.
+    """
+    name = column.name if isinstance(column, pd.Series) else None
+    if unit is None or not isinstance(name, str) or column.dtype.kind not in "iuf":
+        return ages
+    named = _IN_A_NAME.search(name.strip().lower())
+    if not (stated := unit_of(column) or (named and named[1])):
+        return ages
+    converted, _, note = in_one_unit(ages, [stated] * len(ages), unit)
+
+    def n_outside(values: np.ndarray) -> float:
+        return (
+            np.nan if trained is None else int(np.sum(np.abs(values - values.clip(*trained)) > 0))
+        )
+
+    if note and (unit_of(column) or n_outside(converted) <= n_outside(ages)):
+        warn(f"Column {quote(name)}: {note}.")
+        return converted
+    if note and (trained is None or n_outside(ages)):
+        warn(
+            f"Column {quote(name)} seems to be in {age_unit_named(stated)}, but its ages were "
+            f"taken as {unit}, the model's unit. If that is wrong, convert them."
+        )
+    return ages
