@@ -39,7 +39,7 @@ class InputScaling(NamedTuple):
         for index, (feature, kind, knots, scaled) in enumerate(zip(*self, strict=True)):
             values = columns[feature]
             if kind == _NUMBER:
-                out[index] = np.interp(values, knots, scaled)
+                out[index] = _broken_line(values, knots, scaled)
             else:
                 found = np.isnan(values) if kind == _ABSENCE else values == kind
                 out[index] = np.where(found, scaled[1], scaled[0])
@@ -108,11 +108,19 @@ def _curve(distinct: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.nda
     inner = np.interp(_LEVELS, ranks, values)
     reach = min(inner[0], mean - _MOST_SDS * sd), max(inner[-1], mean + _MOST_SDS * sd)
     knots = np.concatenate([reach[:1], inner, reach[1:]])
-    scaled_knots = ndtri(np.interp(knots, values, ranks)) + ((knots - mean) / sd).clip(
+    scaled_knots = ndtri(_broken_line(knots, values, ranks)) + ((knots - mean) / sd).clip(
         -_MOST_SDS, _MOST_SDS
     )
-    scaled = np.interp(values, knots, scaled_knots)
+    scaled = _broken_line(values, knots, scaled_knots)
     centre = shares @ scaled
     scaled_knots = (scaled_knots - centre) / np.sqrt(shares @ (scaled - centre) ** 2)
     most = np.finfo(float).max / 4 / max(unit, 1.0)
     return knots.clip(-most, most) * unit, scaled_knots
+
+
+def _broken_line(x: np.ndarray, knots: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """As `np.interp`, but a step where two knots are so close that the slope overflows."""
+    found = np.interp(x, knots, heights)
+    if (lost := ~np.isfinite(found) & ~np.isnan(x)).any():
+        found[lost] = heights[np.searchsorted(knots, x[lost]).clip(max=len(knots) - 1)]
+    return found

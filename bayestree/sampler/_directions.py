@@ -37,7 +37,7 @@ def standardise(rows: Rows) -> Standardised:
             mean[index] = size * centre
             scale[index] = size * np.average((values / size - centre) ** 2, weights=weights) ** 0.5
     usable = np.flatnonzero(scale > 1e-290)
-    scaled = np.nan_to_num((rows.columns[usable].T - mean[usable]) / scale[usable])
+    scaled = np.nan_to_num((rows.columns[usable].T / 2 - mean[usable] / 2) / (scale[usable] / 2))
     return Standardised(np.ascontiguousarray(scaled), usable, mean, scale)
 
 

@@ -31,7 +31,8 @@ class Explainer:
     ) -> None:
         self._model, self._columns, self._index = model, columns, index
         self._results = results = partial(model.predict, n_jobs=n_jobs)
-        self._used = model.importance() > 0
+        self._importance = model.importance()
+        self._used = self._importance > 0
         if background is None:
             background = sample_background(model, background_size(self._used.sum() or 1))
         self._background = background[:, evenly(background.shape[1], _MOST_BACKGROUND)]
@@ -49,7 +50,9 @@ class Explainer:
             for row, (case, chosen) in enumerate(zip(self._columns.T, self._chosen, strict=True)):
                 # A feature that the model never reads need not be tried.
                 background = np.where(self._used[:, None], self._background, case[:, None])
-                shares[row] = shapley(partial(self._result, chosen), case, background)
+                shares[row] = shapley(
+                    partial(self._result, chosen), case, background, self._importance
+                )
                 advance(1)
         return pd.DataFrame(
             np.column_stack([self._baselines, shares]), self._index, [baseline, *names]

@@ -14,6 +14,7 @@ Result = Callable[[np.ndarray], np.ndarray]
 """Gives one number for each row of (feature, row) columns."""
 
 _MOST_ENUMERATED = 8
+_MOST_ALONE, _N_TEAMS = 250, 50
 _CALLS_A_CASE = 12_000
 _CELLS_AT_ONCE = 4_000_000
 
@@ -23,23 +24,36 @@ def background_size(n_features: int) -> int:
     return int(np.clip(_CALLS_A_CASE // (2 * n_features), 16, 64))
 
 
-def shapley(result: Result, case: np.ndarray, background: np.ndarray) -> np.ndarray:
+def shapley(
+    result: Result, case: np.ndarray, background: np.ndarray, importance: np.ndarray | None = None
+) -> np.ndarray:
     """Return contributions (feature,) that sum to the case's result less the background's mean.
 
-    They are exact for up to eight features that differ from the background (feature, row).
+    They are exact for up to eight features that differ from the background (feature, row). So that
+    the work grows only with the width of a table, the features of least `importance` in a very wide
+    one play in teams, whose gains are shared out by importance.
     """
     same = (background == case[:, None]) | (np.isnan(background) & np.isnan(case)[:, None])
-    players = np.flatnonzero(~same.all(axis=1))
+    features = np.flatnonzero(~same.all(axis=1))
+    weights = np.ones(len(features)) if importance is None else importance[features].clip(1e-300)
+    players = np.arange(len(features))
+    if len(features) > _MOST_ALONE + _N_TEAMS:
+        places = np.argsort(np.argsort(-weights, kind="stable"))
+        players = np.where(places < _MOST_ALONE, places, _MOST_ALONE + places % _N_TEAMS)
+    totals = np.bincount(players, weights)
 
     def worth(joined: np.ndarray, row: np.ndarray) -> np.ndarray:
         """The result when the players `joined` (player, trial) enter a background `row`."""
         columns = background.take(row, axis=1)
-        columns[players] = np.where(joined, case[players, None], columns[players])
+        columns[features] = np.where(joined[players], case[features, None], columns[features])
         return result(columns)
 
-    method = _enumerated if len(players) <= _MOST_ENUMERATED else _sampled
+    if len(totals) <= _MOST_ENUMERATED:
+        gains = _enumerated(worth, len(totals), background.shape[1])
+    else:
+        gains = _sampled(worth, len(totals), background.shape[1], len(case))
     contributions = np.zeros(len(case))
-    contributions[players] = method(worth, len(players), background.shape[1])
+    contributions[features] = gains[players] * (weights / totals[players])
     return contributions
 
 
@@ -57,7 +71,9 @@ def _enumerated(worth: Callable[..., np.ndarray], n_players: int, n_rows: int) -
     return shares
 
 
-def _sampled(worth: Callable[..., np.ndarray], n_players: int, n_rows: int) -> np.ndarray:
+def _sampled(
+    worth: Callable[..., np.ndarray], n_players: int, n_rows: int, n_features: int
+) -> np.ndarray:
     """Walk from each background row to the case, a player at a time, in random orders.
 
     The steps of a walk add up to the whole gap, however few walks there are. Each order is also
@@ -68,7 +84,7 @@ def _sampled(worth: Callable[..., np.ndarray], n_players: int, n_rows: int) -> n
     turns = np.random.default_rng(0).permuted(np.tile(np.arange(n_players), (n_pairs, 1)), axis=1)
     turns, rows = np.vstack([turns, n_players - 1 - turns]), np.arange(2 * n_pairs) % n_rows
     stops, shares = np.arange(n_players + 1), np.zeros(n_players)
-    size = max(1, _CELLS_AT_ONCE // (n_players * len(stops)))
+    size = max(1, _CELLS_AT_ONCE // (n_features * len(stops)))
     for first in range(0, len(turns), size):
         turn, row = turns[first : first + size], rows[first : first + size]
         joined = (turn.T[:, :, None] < stops).reshape(n_players, -1)

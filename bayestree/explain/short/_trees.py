@@ -156,7 +156,9 @@ def _with_next(places: np.ndarray, n_values: int, n_cuts: int) -> np.ndarray:
 
 def roundest(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Return numbers with few digits, from `low` up to but without `high`."""
-    exponent, found = np.floor(np.log10(high - low)), low
+    with np.errstate(over="ignore"):
+        gaps = np.minimum(high - low, np.finfo(float).max)
+    exponent, found = np.floor(np.log10(gaps)), low
     # Only whole powers of ten are exact, so a small unit is divided by, not multiplied by.
     up, down = 10.0 ** np.maximum(exponent, 0), 10.0 ** np.clip(-exponent, 0, 300)
     middle = (low / 2 + high / 2) * down / up
