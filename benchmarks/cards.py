@@ -3,7 +3,7 @@
 Run: BAYESTREE_DATA=FOLDER python benchmarks/cards.py [accuracy | limits | speed]
 
 FIGS, EBM and FasterRisk join in where `imodels`, `interpret-core` and `fasterrisk` are installed.
-FasterRisk takes two classes.
+FasterRisk takes two classes, and calls `ndarray.tostring`, which NumPy 2.3 has renamed `tobytes`.
 """
 
 import sys
