@@ -17,8 +17,8 @@ COVERAGE = 0.9
 _MOST_LINES = 13
 _LEAST_RISK = 0.001
 _NEAREST_SHARE = 0.1
-# A model smooths steps and interactions, which its draws do not show. With this factor, the limits
-# of a risk held in simulated studies.
+# A model smooths steps and interactions, which its draws do not show. This factor makes up for
+# that; it was set on the simulated designs of benchmarks/cards.py.
 _WIDENING = 1.25
 _TAILS = ((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)
 
