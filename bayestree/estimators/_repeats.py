@@ -54,9 +54,8 @@ def same_recordings(
     halves, pairs = np.nan_to_num(columns[:, first].T) / 2, []
     for at, row in enumerate(first):
         own = np.flatnonzero(halves[at] % 0.5)  # Whole numbers and gaps often agree by chance.
-        is_close = np.abs(halves[at + 1 :, own] - halves[at, own]) < _ROUNDING * np.abs(
-            halves[at, own]
-        )
+        values = halves[at, own]
+        is_close = np.abs(halves[at + 1 :, own] - values) < _ROUNDING * np.abs(values)
         near = first[at + 1 :][is_close.sum(axis=1) >= max(_MOSTLY * len(own), _FEWEST_FEATURES)]
         others = [other for other in near if groups is None or groups[other] != groups[row]]
         pairs += [f"{names[row]!r} and {names[other]!r}" for other in others[:1]]
@@ -80,21 +79,18 @@ def _sign_of_subjects(columns: np.ndarray, y: np.ndarray) -> str:
         return ""
     tried = evenly(len(codes), _MOST_TRIED)
     squares = (scores**2).sum(axis=0)
-    distances = np.sqrt(
-        (squares[tried, None] + squares - 2 * scores[:, tried].T @ scores).clip(1e-12)
-    )
+    squares = squares[tried, None] + squares - 2 * scores[:, tried].T @ scores
+    distances = np.sqrt(squares.clip(1e-12))
     distances[np.arange(len(tried)), tried] = np.inf
     steps = np.abs(codes - codes[tried, None])  # between the targets, in places when sorted
     is_same = steps[np.arange(len(tried)), distances.argmin(axis=1)] == 0
-    sizes = _set_sizes(
-        np.sort(distances, axis=1)[:, : min(len(codes) // _FEWEST_SETS, _MOST_NEIGHBOURS)]
-    )
+    n_neighbours = min(len(codes) // _FEWEST_SETS, _MOST_NEIGHBOURS)
+    sizes = _set_sizes(np.sort(distances, axis=1)[:, :n_neighbours])
     alike = (sizes > 1) & is_same
     n_sets = (1 / sizes[alike]).sum() * len(codes) / len(tried)
     # Classes that lie far apart are sets too, but then there is only one for each.
-    if alike.mean() > _MANY and n_sets > max(
-        _FEWEST_SETS, 2 * len(values) * (len(values) <= _FEW_VALUES)
-    ):
+    n_classes = len(values) if len(values) <= _FEW_VALUES else 0
+    if alike.mean() > _MANY and n_sets > max(_FEWEST_SETS, 2 * n_classes):
         return "since they are near copies with one outcome"
     if y.dtype.kind in "iuf" and len(values) > _FEW_VALUES and is_same.mean() > 0.5:
         # If the features merely told the age well, the nearest other age would be the next one.

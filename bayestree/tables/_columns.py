@@ -24,7 +24,7 @@ from bayestree.tables.cells._ages import Age, parse_age, wide_bands
 from bayestree.tables.cells._codes import suspected_code, without_codes
 from bayestree.tables.cells._kinds import restate_all
 from bayestree.tables.cells._quantities import Quantities, interpret, mostly_numbers
-from bayestree.tables.cells._units import age_unit_named
+from bayestree.tables.cells._units import age_unit_named, is_unit
 
 Kind = Literal["infer", "target", "numeric", "ages", "categories", "text", "aside"]
 """A column set aside is numbers if they are plain ones, and otherwise text, without a word."""
@@ -128,6 +128,12 @@ class ColumnReader:
         cells = self.grid.column(column.position, self.rows)
         is_bare = [_numbers.is_number(cell) and cell not in declared.labels for cell in cells]
         of_words = notes.unit if notes.unit != declared.unit or not all(is_bare) else None
+        own = {unit for unit, bare in zip(stated, is_bare, strict=True) if bare}
+        unknown = sorted(unit for unit in own if not (age_unit_named(unit) or is_unit(unit)))
+        if beside and unknown and own != {""}:
+            self._note(
+                column.name, f"left the ages whose unit is {quote_some(unknown)} as they are"
+            )
         stated = [unit * bare for unit, bare in zip(stated, is_bare, strict=True)]
         ages, unit, note = in_one_unit(
             ages, stated, self.age_unit or age_unit_named(of_words or "")

@@ -74,9 +74,9 @@ def to_model_unit(
     converted, _, note = in_one_unit(ages, [stated] * len(ages), unit)
 
     def n_outside(values: np.ndarray) -> float:
-        return (
-            np.nan if trained is None else int(np.sum(np.abs(values - values.clip(*trained)) > 0))
-        )
+        if trained is None:
+            return np.nan
+        return float(np.sum((values < trained[0]) | (values > trained[1])))
 
     if note and (unit_of(column) or n_outside(converted) <= n_outside(ages)):
         warn(f"Column {quote(name)}: {note}.")

@@ -51,6 +51,11 @@ def test_a_sidecar_stays(cli, tmp_path, source, sidecar):
     assert_refused(cli, f"predict m.nc {source}", tmp_path / sidecar)
 
 
+def test_the_units_beside_a_table_stay(cli, tmp_path):
+    (tmp_path / "t.json").write_text("precious")
+    assert_refused(cli, "fit t.tsv --target grade", tmp_path / "t.json")
+
+
 @pytest.mark.parametrize("source", ["a.vhdr", "a.eeg", "."])
 @pytest.mark.parametrize("part", ["a.vhdr", "a.eeg", "a.vmrk", "samples.txt"])
 def test_the_parts_of_a_recording_in_several_files_stay(cli, tmp_path, source, part):

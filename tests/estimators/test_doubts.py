@@ -18,7 +18,8 @@ from bayestree.eeg import regional_features
 from bayestree.estimators._inputs import read_training
 from bayestree.evaluation import compare, validate
 from bayestree.explain.cases._shapley import shapley
-from bayestree.tables import stray_values
+from bayestree.plots.report.cases._rows import read_rows
+from bayestree.tables import read_table, stray_values
 from tests.eeg.signals import eeg, write_edf
 from tests.eeg.test_bids import add_recording, tsv
 
@@ -94,9 +95,16 @@ def test_a_unit_in_the_name_of_a_column_is_obeyed_unless_it_is_left_over():
     )
 
 
-def test_a_bids_age_keeps_its_unit_in_python_and_through_a_csv_file(tmp_path, cli):
-    from bayestree.tables import read_table
+def test_a_validation_and_a_report_convert_such_a_column_too():
+    X, weeks = cohort(12, 1)
+    months = (weeks * 7 * 12 / 365.25).rename("age_months")
+    with pytest.warns(BayestreeWarning, match="to weeks"):
+        assert_allclose(validate(model(), X, months).scores, validate(model(), X, weeks).scores)
+    with pytest.warns(BayestreeWarning, match="to weeks"):
+        assert_allclose(read_rows(model(), X, y=months).stated, weeks)
 
+
+def test_a_bids_age_keeps_its_unit_in_python_and_through_a_csv_file(tmp_path, cli):
     add_recording(tmp_path, "01")
     tsv(tmp_path / "participants.tsv", ("participant_id", "age"), ("sub-01", 9.2))
     (tmp_path / "participants.json").write_text('{"age": {"Units": "months"}}')

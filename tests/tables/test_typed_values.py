@@ -127,6 +127,12 @@ def test_ages_whose_unit_changes_from_row_to_row(tmp_path):
     assert_allclose(ages, [2, 3, 5, 365.25 / 7])
 
 
+def test_an_age_whose_unit_is_not_understood_is_named(tmp_path):
+    (tmp_path / "t.csv").write_text("age,age_unit\n14,weeks\n3,Monate\n5,\n")
+    with pytest.warns(BayestreeWarning, match="whose unit is '', 'Monate'"):
+        read_table(tmp_path / "t.csv", ages=["age"], age_unit="weeks")
+
+
 @pytest.mark.parametrize(
     "change", [{"executable": "/absent/python"}, {"frozen": True}, {"path": [*sys.path, Path()]}]
 )

@@ -30,6 +30,8 @@ _COMPANION_SUFFIXES = {
 def source_files(path: Path) -> Iterator[Path]:
     """Yield `path`, and the files that reading it as recordings may open. Some may not exist."""
     yield path
+    if path.suffix == ".tsv":  # BIDS states a table's units beside it.
+        yield path.with_suffix(".json")
     with suppress(BayestreeError):  # A pattern that matches nothing is refused when it is read.
         # An age may stand where a file of ages could, and does not exist.
         matches = [own for own in expanded(path) if os.path.exists(own)]

@@ -21,7 +21,7 @@ from bayestree.evaluation._targets import Ages, Classes
 from bayestree.evaluation.validation._result import Predicted, Validation
 from bayestree.explain import Scorecard
 from bayestree.posterior import Sample
-from bayestree.tables import aligned, as_table, match_columns, spell
+from bayestree.tables import aligned, as_table, match_columns, named_table, spell
 
 _MOST_SUBGROUPS = 30
 _WEIGHTED = (
@@ -81,9 +81,11 @@ def validate(
     ('malignant', True)
     """
     source = _source(model)
-    n_rows = len(X) if hasattr(X, "__len__") else np.shape(X)[0]
-    y = _column(aligned(y, X, "y"), n_rows, "y")
-    known, subjects = ~pd.isna(y), read_subjects(groups, X, n_rows)
+    if not (shape := np.shape(named_table(X))):
+        raise BayestreeError(f"X must be a table of cases; got {type(X).__name__}.")
+    n_rows = shape[0]
+    y = _column(aligned(y, X, "y"), n_rows)
+    known, subjects = y.notna().to_numpy(), read_subjects(groups, X, n_rows)
     subjects = np.arange(n_rows) if subjects is None else subjects
     if (n_subjects := len(np.unique(subjects[known]))) < 2:
         raise BayestreeError(
@@ -91,7 +93,7 @@ def validate(
         )
     parts = {name: own[known] for name, own in _subgroups(subgroups, X, n_rows).items()}
     # A case without an outcome borrows one, to be read like the others, and is never scored.
-    target = _target(source, np.where(known, y, y[known.argmax()]))
+    target = _target(source, y.where(known, y.iloc[known.argmax()]))
     values = _predict(model, target, X)
     notes = _doubts(source, X, target, known)
     for note in notes:
@@ -126,14 +128,15 @@ def _source(model: BaseEstimator | Scorecard) -> BaseEstimator:
     return model
 
 
-def _column(values: Any, n_rows: int, name: str) -> np.ndarray:
-    array = np.asarray(values, object if isinstance(values, list | tuple) else None)
+def _column(y: Any, n_rows: int) -> pd.Series:
+    """A Series stays as it is, since its name or its notes may state the unit of its ages."""
+    array = np.asarray(y, object if isinstance(y, list | tuple) else None)
     if array.shape not in ((n_rows,), (n_rows, 1)):
-        raise BayestreeError(f"{name} has shape {array.shape}, but X has {n_rows} rows.")
-    return array.ravel()
+        raise BayestreeError(f"y has shape {array.shape}, but X has {n_rows} rows.")
+    return y if isinstance(y, pd.Series) else pd.Series(array.ravel())
 
 
-def _target(source: BaseEstimator, y: np.ndarray) -> Ages | Classes:
+def _target(source: BaseEstimator, y: pd.Series) -> Ages | Classes:
     if isinstance(source, Regressor):
         return Ages(source._target(y, len(y)), source.age_scale_.unit)
     if is_regressor(source):
@@ -191,7 +194,7 @@ def _subgroups(given: Any, X: Any, n_rows: int) -> dict[tuple[str, str], np.ndar
     if given is None:
         return {}
     are_names = isinstance(given, list | tuple) and len(given) != n_rows
-    if isinstance(given, str) or (are_names and isinstance(X, pd.DataFrame)):
+    if isinstance(given, str) or (are_names and hasattr(X, "columns")):
         given = match_columns(
             pd.DataFrame(as_table(X)), [given] if isinstance(given, str) else given
         )

@@ -37,11 +37,7 @@ def scorecard(model: TreeModel, rows: ReportCases | None, shown: Sequence[int]) 
         worked = [Table(_worked(card, X, points, names), "Cases on this card")]
         if len(shown) == 1:
             lines["This case"] = [", ".join(map(str, np.ravel(own))) for own in points[0]]
-            marked = (
-                np.flatnonzero(points[0].reshape(len(lines), -1).any(axis=1)).tolist()
-                if len(lines)
-                else []
-            )
+            marked = [line for line, own in enumerate(points[0]) if np.any(own)]
             explanation += " The lines on which this case has points are marked."
     blocks += [*_in_parts(lines, 1, marked), *_in_parts(text.table(), 0, []), *worked]
     blocks += [text.legend(), card._accuracy]

@@ -10,7 +10,7 @@ from bayestree._errors import BayestreeError
 from bayestree._wording import quoted
 from bayestree.bayes import covariate_frame
 from bayestree.eeg import bookkeeping, epoch_groups
-from bayestree.estimators import MaturityModel, Regressor, TreeModel, stated_ages
+from bayestree.estimators import MaturityModel, Regressor, TreeModel
 from bayestree.plots._models import state_of
 from bayestree.plots.report.cases._listing import counted
 from bayestree.posterior import Sample
@@ -28,7 +28,7 @@ class ReportCases(NamedTuple):
 
     X: pd.DataFrame
     names: np.ndarray
-    y: np.ndarray  # the true classes or ages as they were given
+    y: np.ndarray  # the true classes as they were given, or the ages
     truth: np.ndarray  # the age, or the position of the class; NaN if unknown
     stated: np.ndarray  # the stated age; NaN if unknown
     covariates: pd.DataFrame | None
@@ -82,6 +82,8 @@ def read_rows(model: TreeModel, X: Any, kept: Any = None, **given: Any) -> Repor
     frame = pd.DataFrame(as_table(X))
     n_rows, kept = len(frame), np.arange(len(frame)) if kept is None else kept
     y = _one_a_row(given.get("y", np.full(n_rows, np.nan)), n_rows, "y")
+    if isinstance(model, Regressor) and "y" in given:
+        y = model._stated_ages(given["y"], n_rows)  # which knows a column's unit
     truth, stated, cautions = _truth(model, y)
     if "stated_age" in given:
         stated = model._stated_ages(given["stated_age"], n_rows)
@@ -110,7 +112,7 @@ def _truth(model: TreeModel, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, lis
 
 @_truth.register
 def _(model: Regressor, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    ages = stated_ages(y, len(y), model.age_scale_)
+    ages = y.astype(np.float64)
     return ages, ages, []
 
 
