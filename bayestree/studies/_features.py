@@ -28,7 +28,7 @@ from bayestree.estimators import same_recordings
 from bayestree.studies._dated import DateOptions
 from bayestree.studies._recordings import JoinOptions, RecordingOptions
 from bayestree.studies._table_options import TableOptions
-from bayestree.tables import age_unit_named, without_birth_dates, write_csv
+from bayestree.tables import age_unit_named, unit_columns, without_birth_dates, write_csv
 
 
 def write_features(
@@ -132,5 +132,5 @@ def _describe(table: pd.DataFrame) -> Iterator[str]:
         yield f"Joined {quote_some(joined, 12)}."
     if joined and not learnt:
         yield "`fit` takes these as --target or --groups, but never as features."
-    if len(learnt) > 1:
+    if len(set(learnt) - {unit for name in learnt for unit in unit_columns(name, learnt)}) > 1:
         yield "An age model leaves these out. A classifier learns them, unless you --drop them."

@@ -46,7 +46,7 @@ def read_training(
     """
     from bayestree.eeg import SETTINGS_COLUMN, bookkeeping, without_bookkeeping
     from bayestree.estimators import eeg_features_only
-    from bayestree.tables import match_columns, split_lists
+    from bayestree.tables import match_columns, split_lists, unit_columns
 
     if options.has_dates and not age:
         raise BayestreeError("--birth-date and --recording-date give ages: add --age.")
@@ -68,8 +68,10 @@ def read_training(
     if SETTINGS_COLUMN in frame:
         metadata[SETTINGS_COLUMN] = shared_settings(frame[SETTINGS_COLUMN], table)
     group_labels = None if groups is None else read_groups(frame, groups, target, table)
+    # The unit of an age is a part of it: "days" would give the youngest away.
+    of_target = [target, *unit_columns(target, frame.columns if age else ())]
     X = without_bookkeeping(frame).drop(
-        columns=[target, *grouping, *covariates, *others], errors="ignore"
+        columns=[*of_target, *grouping, *covariates, *others], errors="ignore"
     )
     if X.columns.empty:
         raise BayestreeError(f"{table} has no columns left to predict {target!r} from.")

@@ -14,6 +14,7 @@ from ._series import read_labels as read_labels
 from ._series import read_numbers as read_numbers
 from ._series import spell as spell
 from ._stated_units import to_model_unit as to_model_unit
+from ._stated_units import unit_columns as unit_columns
 from ._write import write_csv as write_csv
 from .cells._advice import is_date as is_date
 from .cells._ages import names_unit as names_unit

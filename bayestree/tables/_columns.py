@@ -14,9 +14,9 @@ from bayestree._column_notes import ColumnNotes
 from bayestree._errors import BayestreeError, warn
 from bayestree._wording import count, quote, quote_some, some
 from bayestree.tables._grid import Declared, Grid
-from bayestree.tables._names import label_key, name_key
+from bayestree.tables._names import label_key
 from bayestree.tables._plain import read_plain
-from bayestree.tables._stated_units import in_one_unit
+from bayestree.tables._stated_units import in_one_unit, unit_columns
 from bayestree.tables._write import unescape
 from bayestree.tables.cells import _numbers
 from bayestree.tables.cells._advice import advise, is_formula, means_no_result
@@ -120,11 +120,10 @@ class ColumnReader:
         self, ages: np.ndarray, column: Column, declared: Declared, notes: ColumnNotes
     ) -> tuple[np.ndarray, ColumnNotes]:
         """Convert the bare numbers whose unit is declared, or stands in a column beside them."""
-        names = [name_key(name) for name in self.grid.row(self.header)]
-        keys = [name_key(f"{names[column.position]} {word}") for word in ("unit", "units")]
+        names = list(self.grid.row(self.header))
         stated = [declared.unit or ""] * len(ages)
-        if beside := [names.index(key) for key in keys if key in names]:
-            stated = self.grid.column(beside[0], self.rows)
+        if beside := unit_columns(names[column.position], names):
+            stated = self.grid.column(names.index(beside[0]), self.rows)
         cells = self.grid.column(column.position, self.rows)
         is_bare = [_numbers.is_number(cell) and cell not in declared.labels for cell in cells]
         of_words = notes.unit if notes.unit != declared.unit or not all(is_bare) else None

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from bayestree._column_notes import unit_of
 from bayestree._errors import warn
 from bayestree._wording import quote, quote_some
 from bayestree.tables._grid import Declared, Grid
+from bayestree.tables._names import name_key
 from bayestree.tables.cells._units import age_unit_named, factor
 
 _IN_A_NAME = re.compile(r"(?<![a-z])(days?|w(?:ee)?ks?|mo(?:nth)?s?|y(?:ea)?rs?)[)\]]?$")
@@ -31,6 +32,12 @@ def with_sidecar_units(grid: Grid, header: int) -> Grid:
     units = {at: entry.get("Units") for at, entry in entries.items() if isinstance(entry, dict)}
     found = {at: Declared(unit) for at, unit in units.items() if isinstance(unit, str)}
     return replace(grid, declared={**found, **grid.declared})
+
+
+def unit_columns(name: str, names: Iterable[str]) -> list[str]:
+    """Return those of the `names` that give a column's unit, as ``age_unit`` does for ``age``."""
+    keys = [name_key(f"{name} {word}") for word in ("unit", "units")]
+    return [other for other in names if name_key(other) in keys]
 
 
 def in_one_unit(
@@ -72,18 +79,17 @@ def to_model_unit(
     if not (stated := unit_of(column) or (named and named[1])):
         return ages
     converted, _, note = in_one_unit(ages, [stated] * len(ages), unit)
-
-    def n_outside(values: np.ndarray) -> float:
-        if trained is None:
-            return np.nan
-        return float(np.sum((values < trained[0]) | (values > trained[1])))
-
-    if note and (unit_of(column) or n_outside(converted) <= n_outside(ages)):
+    if not note:
+        return ages
+    if unit_of(column) or (trained and _n_outside(converted, trained) <= _n_outside(ages, trained)):
         warn(f"Column {quote(name)}: {note}.")
         return converted
-    if note and (trained is None or n_outside(ages)):
-        warn(
-            f"Column {quote(name)} seems to be in {age_unit_named(stated)}, but its ages were "
-            f"taken as {unit}, the model's unit. If that is wrong, convert them."
-        )
+    warn(
+        f"Column {quote(name)} seems to be in {age_unit_named(stated)}, but its ages were taken "
+        f"as {unit}, the model's unit. Convert them or, if they are {unit}, rename the column."
+    )
     return ages
+
+
+def _n_outside(ages: np.ndarray, bounds: tuple[float, float]) -> int:
+    return int(np.sum((ages < bounds[0]) | (ages > bounds[1])))

@@ -89,7 +89,9 @@ def test_labels_as_people_type_them(cli, folder):
     table = table_of(cli(*options))
     assert_allclose(table["PMA"], [40, 38 + 3 / 7])
     assert list(table["Ward"]) == ["x", "'=1+1"]
-    assert list(table_of(cli(*options, "--columns", "pma")))[-2:] == ["feature_settings", "pma"]
+    chosen = table_of(cli(*options, "--columns", "pma"))
+    assert list(chosen)[-3:] == ["feature_settings", "pma", "pma_unit"]
+    assert set(chosen["pma_unit"]) == {"weeks"}
 
 
 def test_labels_by_time(cli, folder):

@@ -19,6 +19,8 @@ from bayestree.estimators._inputs import read_training
 from bayestree.evaluation import compare, validate
 from bayestree.explain.cases._shapley import shapley
 from bayestree.plots.report.cases._rows import read_rows
+from bayestree.studies._table_options import TableOptions
+from bayestree.studies._training import read_training as read_training_table
 from bayestree.tables import read_table, stray_values
 from tests.eeg.signals import eeg, write_edf
 from tests.eeg.test_bids import add_recording, tsv
@@ -87,9 +89,9 @@ def test_a_unit_in_the_name_of_a_column_is_obeyed_unless_it_is_left_over():
     months = (weeks * 7 * 12 / 365.25).rename("Age (months)")
     with pytest.warns(BayestreeWarning, match="converted the ages in 'months' to weeks"):
         assert_allclose(model().assess(X, months)["stated_age"], weeks)
-    assert_allclose(
-        model().assess(X, weeks.clip(11, 49).rename("age_months"))["stated_age"], weeks.clip(11, 49)
-    )
+    within = weeks.clip(11, 49).rename("age_months")
+    with pytest.warns(BayestreeWarning, match="seems to be in months, but .* taken as weeks"):
+        assert_allclose(model().assess(X, within)["stated_age"], within)
     assert "seems to be in months" in said_by(
         MaturityModel(age_unit="weeks", **QUICK).fit, X, months
     )
@@ -121,6 +123,12 @@ def test_a_bids_age_keeps_its_unit_in_python_and_through_a_csv_file(tmp_path, cl
         with pytest.warns(BayestreeWarning, match="to weeks"):
             table = read_table(tmp_path / "f.csv", ages=["age"], age_unit="weeks")
         assert table["age"].item() == pytest.approx(40, abs=0.01)
+
+
+def test_an_age_is_not_learnt_from_the_column_of_its_unit(tmp_path):
+    (tmp_path / "t.csv").write_text("a,age,Age unit\n1,2,weeks\n2,30,weeks\n")
+    training = read_training_table(tmp_path / "t.csv", TableOptions(), target="age", age=True)
+    assert list(training.X) == ["a"]
 
 
 @pytest.mark.parametrize("wrong", [3200, -99, 7.05, MOST])

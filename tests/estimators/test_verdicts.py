@@ -89,8 +89,9 @@ def test_a_gap_of_the_detectable_size_is_flagged_four_times_in_five(model, sign,
 def test_the_verdict_does_not_depend_on_the_unit(model, result):
     years = quick_ages(age_unit="years")
     weeks = 365.25 / 7
-    years.fit(TRAIN[["theta"]], TRAIN.weeks / weeks, groups=TRAIN.baby, covariates=TRAIN[["site"]])
-    found = years.assess(CASES, NEW.weeks / weeks)
+    trained, stated = ((own.weeks / weeks).rename("years") for own in (TRAIN, NEW))
+    years.fit(TRAIN[["theta"]], trained, groups=TRAIN.baby, covariates=TRAIN[["site"]])
+    found = years.assess(CASES, stated)
     np.testing.assert_allclose(found.estimate * weeks, result.estimate, atol=0.02)
     # Two runs of the chart's sampler differ in z by some hundredths.
     assert (found.verdict == result.verdict).mean() > 0.97

@@ -7,7 +7,7 @@ from imblearn.over_sampling import SMOTE
 from sklearn.feature_selection import SelectKBest
 from sklearn.model_selection import KFold
 
-from bayestree import BayesianTreeClassifier, BayestreeError, MaturityModel
+from bayestree import BayesianTreeClassifier, BayestreeError, BayestreeWarning, MaturityModel
 from bayestree.evaluation import compare, make_model
 from bayestree.evaluation.baselines._tuning import Tuned
 from tests.evaluation.simulated import TREES, aged, graded, spy
@@ -45,7 +45,8 @@ def test_labels_of_the_subject_alone_give_chance_only_with_groups():
     rng = np.random.default_rng(0)
     subjects = np.repeat(np.arange(120), 4)
     X, y = rng.normal(size=(120, 6))[subjects] + rng.normal(0, 0.02, (480, 6)), subjects % 2
-    assert means(compare(X, y, [FOREST], n_jobs=1), "accuracy").item() > 0.9
+    with pytest.warns(BayestreeWarning, match="seem to be of one subject"):
+        assert means(compare(X, y, [FOREST], n_jobs=1), "accuracy").item() > 0.9
     for protocol in ({"n_folds": 4}, {"protocol": "holdout", "n_repeats": 4}):
         result = compare(X, y, [TREES, FOREST, SVM], groups=subjects, n_jobs=1, **protocol)
         # 120 subjects give a standard error of 0.046.

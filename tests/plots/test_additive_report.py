@@ -21,9 +21,8 @@ def test_the_report_in_the_browser(kind, tmp_path):
     page = open_page(tmp_path / "report.html")
     page.assert_sound()
     assert [heading.split()[0] for heading in page.headings] == [
-        *("Summary", "Cases", *["Result"] * 5, "Rules"),
-        *["Accuracy"] * (kind is BARTClassifier),
-        *("Features", "Diagnostics"),
+        *("Summary", "Cases", *["Result"] * 5, "Scorecard", "Rules"),
+        *("Accuracy", "Features", "Diagnostics"),
     ]
     assert SCRIPT in page.text and "most probable tree" not in page.text
     assert "have not converged" in print_page(tmp_path / "report.html", "A4")[0]

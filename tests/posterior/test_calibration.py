@@ -6,6 +6,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import softmax
 from sklearn.metrics import log_loss
 
+from bayestree import BayestreeWarning
 from bayestree.posterior.trees._calibration import Calibration, fit_calibration
 from tests.estimators.simulated import learns_nothing, quick, table
 
@@ -66,7 +67,9 @@ def test_a_subjects_rows_are_held_out_together():
     subjects = np.repeat(np.arange(60), 6)
     X = rng.normal(size=(60, 5))[subjects] + rng.normal(scale=0.02, size=(360, 5))
     y = rng.integers(2, size=60)[subjects]
-    leaky, honest = (quick(n_chains=24, trend=False).fit(X, y, groups=g) for g in (None, subjects))
+    with pytest.warns(BayestreeWarning, match="seem to be of one subject"):
+        leaky = quick(n_chains=24, trend=False).fit(X, y)
+    honest = quick(n_chains=24, trend=False).fit(X, y, groups=subjects)
     assert (
         honest._state.model.ensemble.calibration.inverse_temperature
         < 1

@@ -68,7 +68,7 @@ class Strata(NamedTuple):
 
 def _stratify(model: Model, rows: Sample) -> np.ndarray:
     """Number each row's stratum. The smallest are joined until each has enough subjects."""
-    strata = rows.target.astype(np.int64)
+    strata = rows.target
     if model.target.task == "regression":
         n_strata = np.clip(rows.n_subjects // _FEWEST_SUBJECTS, 1, _MOST_AGE_STRATA)
         strata = ((rankdata(rows.target) - 0.5) * n_strata / rows.n_rows).astype(np.int64)
