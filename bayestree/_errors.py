@@ -55,3 +55,10 @@ def missing_package(error: BaseException) -> str | None:
         return asked[1] or asked[2]
     name = error.name if isinstance(error, ImportError) else None
     return name and name.partition(".")[0]
+
+
+def refuse_for_package(error: BaseException, source: object) -> None:
+    """If reading `source` failed for want of a package, say so."""
+    if package := missing_package(error):
+        message = f"Reading {source} takes the package {package}. Install it."
+        raise BayestreeError(message) from error

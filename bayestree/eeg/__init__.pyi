@@ -7,6 +7,7 @@ from ._bookkeeping import feature_settings as feature_settings
 from ._bookkeeping import merged_settings as merged_settings
 from ._bookkeeping import split_states as split_states
 from ._bookkeeping import without_bookkeeping as without_bookkeeping
+from ._duplicates import same_recordings as same_recordings
 from ._join import check_labels as check_labels
 from ._join import find_key as find_key
 from ._join import join_labels as join_labels

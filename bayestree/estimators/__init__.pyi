@@ -15,7 +15,6 @@ from ._loading import load as load
 from ._maturity import CAUTION as CAUTION
 from ._maturity import MaturityModel as MaturityModel
 from ._parameters import draw_seed as draw_seed
-from ._repeats import same_recordings as same_recordings
 from ._state import State as State
 from ._values import Regressor as Regressor
 from .recordings._background import BackgroundCheck as BackgroundCheck

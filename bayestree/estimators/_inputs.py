@@ -31,6 +31,7 @@ from bayestree.tables import (
     doubt_ages,
     is_date,
     named_table,
+    one_a_row,
     suspected_code,
     to_model_unit,
     without_birth_dates,
@@ -241,13 +242,8 @@ def training_ages(y: Any, training: Training, scale: AgeScale, *, doubt: bool = 
 def stated_ages(values: Any, n_rows: int, scale: AgeScale = _UNNAMED) -> np.ndarray:
     """Return an age or NaN for each row. A single age stands for all rows."""
     array = np.asarray(values, object if isinstance(values, list | tuple) else None)
-    if array.ndim == 0:
-        array = np.repeat(array, n_rows)
-    if array.shape not in ((n_rows,), (n_rows, 1)):
-        raise BayestreeError(f"stated_age has shape {array.shape}, but X has {n_rows} rows.")
-    return to_model_unit(
-        values, _as_ages(array.ravel(), "stated_age", scale), scale.unit, scale.trained
-    )
+    column = one_a_row(array if array.ndim else np.repeat(array, n_rows), n_rows, "stated_age")
+    return to_model_unit(values, _as_ages(column, "stated_age", scale), scale.unit, scale.trained)
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> np.ndarray:

@@ -9,8 +9,7 @@ import pandas as pd
 
 from bayestree._errors import warn
 from bayestree._folds import evenly
-from bayestree._wording import count, some
-from bayestree.eeg import bids_subjects
+from bayestree.eeg import bids_subjects, same_recordings
 from bayestree.posterior import magnitudes
 
 _FEWEST_ROWS, _FEWEST_FEATURES, _MOST_FEATURES, _FEW_VALUES = 20, 3, 64, 12
@@ -18,8 +17,6 @@ _MOST_ROWS, _MOST_TRIED, _MOST_NEIGHBOURS = 5000, 300, 200
 # A set of copies ends where the next neighbour is this many times as far, and rarely so by chance.
 _JUMP, _CHANCE = 2, 0.01
 _MANY, _FEWEST_SETS = 0.3, 5
-# Two recordings are one if this share of their features agree to this part of their size.
-_MOSTLY, _ROUNDING, _MOST_RECORDINGS = 0.8, 1e-3, 2000
 
 
 def doubt_repeats(
@@ -43,26 +40,6 @@ def doubt_repeats(
     warn(
         f"Some rows seem to be of one subject, {reason}. Give groups (--groups), the subject of "
         "each row, or the model will seem far more accurate than it is."
-    )
-
-
-def same_recordings(
-    columns: np.ndarray, names: np.ndarray, groups: np.ndarray | None = None
-) -> str:
-    """Name the recordings whose features are the same, but for a file format's rounding."""
-    first = np.flatnonzero(~pd.Series(names).duplicated().to_numpy())[:_MOST_RECORDINGS]
-    halves, pairs = np.nan_to_num(columns[:, first].T) / 2, []
-    for at, row in enumerate(first):
-        own = np.flatnonzero(halves[at] % 0.5)  # Whole numbers and gaps often agree by chance.
-        values = halves[at, own]
-        is_close = np.abs(halves[at + 1 :, own] - values) < _ROUNDING * np.abs(values)
-        near = first[at + 1 :][is_close.sum(axis=1) >= max(_MOSTLY * len(own), _FEWEST_FEATURES)]
-        others = [other for other in near if groups is None or groups[other] != groups[row]]
-        pairs += [f"{names[row]!r} and {names[other]!r}" for other in others[:1]]
-    if not pairs:
-        return ""
-    return (
-        f"The same recording seems to be there twice in {count(len(pairs), 'case')}: {some(pairs)}."
     )
 
 

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from bayestree._errors import BayestreeError, missing_package
+from bayestree._errors import BayestreeError, refuse_for_package
 from bayestree._files import PathLike, write_whole
 from bayestree._limits import MAX_MODEL_BYTES
 from bayestree.storage._hdf5 import Groups, TooLarge, unpack, unpack_apart
@@ -132,10 +132,7 @@ def refusing_damage(path: PathLike) -> Iterator[None]:
     except (BayestreeError, MemoryError):
         raise
     except Exception as error:
-        if package := missing_package(error):
-            raise BayestreeError(
-                f"Reading {path} takes the package {package}. Install it."
-            ) from error
+        refuse_for_package(error, path)
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         cause = getattr(error, "strerror", None) or cause
         raise BayestreeError(f"{path} is a damaged or incomplete model file: {cause}.") from error

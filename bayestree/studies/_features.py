@@ -21,10 +21,10 @@ from bayestree.eeg import (
     join_labels,
     parse_settings,
     read_spans,
+    same_recordings,
     usual_columns,
     without_bookkeeping,
 )
-from bayestree.estimators import same_recordings
 from bayestree.studies._dated import DateOptions
 from bayestree.studies._recordings import JoinOptions, RecordingOptions
 from bayestree.studies._table_options import TableOptions

@@ -5,6 +5,7 @@ from ._frames import Table as Table
 from ._frames import aligned as aligned
 from ._frames import as_table as as_table
 from ._frames import named_table as named_table
+from ._frames import one_a_row as one_a_row
 from ._names import label_key as label_key
 from ._names import match_columns as match_columns
 from ._names import split_lists as split_lists

@@ -50,6 +50,14 @@ def named_table(X: Any) -> Any:
     return as_table(X) if is_foreign else X
 
 
+def one_a_row(values: Any, n_rows: int, name: str) -> np.ndarray:
+    """Return a column of any values, missing ones too. Those of a list keep their types."""
+    array = np.asarray(values, object if isinstance(values, list | tuple) else None)
+    if array.shape not in ((n_rows,), (n_rows, 1)):
+        raise BayestreeError(f"{name} has shape {array.shape}, but X has {n_rows} rows.")
+    return array.ravel()
+
+
 def from_arrow(table: Any) -> pd.DataFrame:
     """Convert an Arrow table, which is also how Polars hands over its own."""
     import pyarrow

@@ -101,13 +101,13 @@ class Opener:
         if path is not None and self.read_text is not None and _is_text(path):
             source, path = self.read_text(path), None
         with naming(name or (str(path) if path else "The recording")):
-            recording = self._from_object(source) if path is None else self._from_file(path)
-        return replace(self._with_unit(with_layout(recording)), name=name or recording.name)
+            recording = self._from_file(path) if path else with_layout(self._from_object(source))
+        return replace(self._with_unit(recording), name=name or recording.name)
 
     def _from_file(self, path: Path) -> Recording:
         if path.suffix.lower() == ".npy":
             array = from_array(_load(path), self.rate, self.channel_names, "")
-            return replace(array, name=path.name)
+            return with_layout(replace(array, name=path.name))
         if _is_text(path):
             raise BayestreeError("it is text. Pass what bayestree.tables.read_table makes of it.")
         path = header_of(path)

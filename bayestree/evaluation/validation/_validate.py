@@ -21,7 +21,7 @@ from bayestree.evaluation._targets import Ages, Classes
 from bayestree.evaluation.validation._result import Predicted, Validation
 from bayestree.explain import Scorecard
 from bayestree.posterior import Sample
-from bayestree.tables import aligned, as_table, match_columns, named_table, spell
+from bayestree.tables import aligned, as_table, match_columns, named_table, one_a_row, spell
 
 _MOST_SUBGROUPS = 30
 _WEIGHTED = (
@@ -84,7 +84,8 @@ def validate(
     if not (shape := np.shape(named_table(X))):
         raise BayestreeError(f"X must be a table of cases; got {type(X).__name__}.")
     n_rows = shape[0]
-    y = _column(aligned(y, X, "y"), n_rows)
+    column = one_a_row(y := aligned(y, X, "y"), n_rows, "y")
+    y = y if isinstance(y, pd.Series) else pd.Series(column)  # A Series may state a unit of age.
     known, subjects = y.notna().to_numpy(), read_subjects(groups, X, n_rows)
     subjects = np.arange(n_rows) if subjects is None else subjects
     if (n_subjects := len(np.unique(subjects[known]))) < 2:
@@ -126,14 +127,6 @@ def _source(model: BaseEstimator | Scorecard) -> BaseEstimator:
             "The model is not fitted. validate measures a finished model; compare fits new ones."
         ) from None
     return model
-
-
-def _column(y: Any, n_rows: int) -> pd.Series:
-    """A Series stays as it is, since its name or its notes may state the unit of its ages."""
-    array = np.asarray(y, object if isinstance(y, list | tuple) else None)
-    if array.shape not in ((n_rows,), (n_rows, 1)):
-        raise BayestreeError(f"y has shape {array.shape}, but X has {n_rows} rows.")
-    return y if isinstance(y, pd.Series) else pd.Series(array.ravel())
 
 
 def _target(source: BaseEstimator, y: pd.Series) -> Ages | Classes:

@@ -154,6 +154,15 @@ class KeyFigures:
 Block = str | Image | Table | Notice | Terms | Finding | KeyFigures
 
 
+def in_parts(
+    frame: pd.DataFrame, most: int, n_repeated: int = 0, marked: Collection[int] = ()
+) -> list[Table]:
+    """Cut a wide table into several, each with the first `n_repeated` columns and `most` more."""
+    others = range(n_repeated, frame.shape[1] if len(frame) else 0)
+    parts = ([*range(n_repeated), *others[at : at + most]] for at in range(0, len(others), most))
+    return [Table(frame.iloc[:, own], marked=marked) for own in parts]
+
+
 @dataclass(frozen=True)
 class Section:
     """A heading, a sentence of explanation and blocks. A block that is a string is a paragraph.

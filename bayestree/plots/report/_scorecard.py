@@ -9,7 +9,7 @@ from bayestree._errors import BayestreeError
 from bayestree.estimators import TreeModel
 from bayestree.explain import Scorecard
 from bayestree.plots._style import shorten
-from bayestree.plots.report._html import Block, Notice, Section, Table
+from bayestree.plots.report._html import Block, Notice, Section, Table, in_parts
 from bayestree.plots.report._rules import judging_cases
 from bayestree.plots.report.cases._listing import chances
 from bayestree.plots.report.cases._rows import ReportCases
@@ -39,20 +39,10 @@ def scorecard(model: TreeModel, rows: ReportCases | None, shown: Sequence[int]) 
             lines["This case"] = [", ".join(map(str, np.ravel(own))) for own in points[0]]
             marked = [line for line, own in enumerate(points[0]) if np.any(own)]
             explanation += " The lines on which this case has points are marked."
-    blocks += [*_in_parts(lines, 1, marked), *_in_parts(text.table(), 0, []), *worked]
+    blocks += in_parts(lines, _MOST_SIDE_BY_SIDE + 1, 1, marked)
+    blocks += [*in_parts(text.table(), _MOST_SIDE_BY_SIDE), *worked]
     blocks += [text.legend(), card._accuracy]
     return [Section("Scorecard", explanation, blocks, unbroken=True)]
-
-
-def _in_parts(table: pd.DataFrame, n_repeated: int, marked: list[int]) -> list[Table]:
-    """Cut a wide table into several, each of which starts with the same few columns."""
-    n_shown = _MOST_SIDE_BY_SIDE + n_repeated
-    firsts = range(n_repeated, table.shape[1], n_shown) if len(table) else ()
-    columns = (
-        [*range(n_repeated), *range(first, min(first + n_shown, table.shape[1]))]
-        for first in firsts
-    )
-    return [Table(table.iloc[:, own], marked=marked) for own in columns]
 
 
 def _worked(card: Scorecard, X: pd.DataFrame, points: np.ndarray, names: list[str]) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from bayestree.plots.report._html import (
     Section,
     Table,
     Terms,
+    in_parts,
     page_style,
     render_page,
     write_page,
@@ -85,9 +86,7 @@ def score_blocks(result: "Validation") -> list[Block]:
     """Return the scores, and what they mean."""
     from bayestree.evaluation import score_meanings, validation_scores
 
-    table = validation_scores(result)
-    firsts = range(0, table.shape[1], _MOST_SIDE_BY_SIDE)
-    tables = [Table(table.iloc[:, first : first + _MOST_SIDE_BY_SIDE]) for first in firsts]
+    tables = in_parts(validation_scores(result), _MOST_SIDE_BY_SIDE)
     return [*tables, Terms(score_meanings(result))]
 
 

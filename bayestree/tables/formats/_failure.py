@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bayestree._errors import BayestreeError, missing_package
+from bayestree._errors import BayestreeError, refuse_for_package
 from bayestree._wording import quote
 
 
@@ -15,10 +15,7 @@ def explaining_failure(source: str, kind: str, program: str) -> Iterator[None]:
     except (BayestreeError, Warning, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in a reader written in Rust is not an Exception.
-        if package := missing_package(error):
-            raise BayestreeError(
-                f"Reading {source} takes the package {package}. Install it."
-            ) from None
+        refuse_for_package(error, source)
         if isinstance(error, MemoryError):
             raise BayestreeError(f"{source} needs more memory to read than there is.") from None
         if any(word in str(error).lower() for word in ("password", "encrypted")):

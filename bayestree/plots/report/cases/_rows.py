@@ -14,7 +14,7 @@ from bayestree.estimators import MaturityModel, Regressor, TreeModel
 from bayestree.plots._models import state_of
 from bayestree.plots.report.cases._listing import counted
 from bayestree.posterior import Sample
-from bayestree.tables import aligned, as_table
+from bayestree.tables import aligned, as_table, one_a_row
 
 if TYPE_CHECKING:
     from bayestree.evaluation import Validation
@@ -81,7 +81,7 @@ def read_rows(model: TreeModel, X: Any, kept: Any = None, **given: Any) -> Repor
     given = {name: aligned(value, X, name) for name, value in given.items()}
     frame = pd.DataFrame(as_table(X))
     n_rows, kept = len(frame), np.arange(len(frame)) if kept is None else kept
-    y = _one_a_row(given.get("y", np.full(n_rows, np.nan)), n_rows, "y")
+    y = _objects(given.get("y", np.full(n_rows, np.nan)), n_rows, "y")
     if isinstance(model, Regressor) and "y" in given:
         y = model._stated_ages(given["y"], n_rows)  # which knows a column's unit
     truth, stated, cautions = _truth(model, y)
@@ -95,7 +95,7 @@ def read_rows(model: TreeModel, X: Any, kept: Any = None, **given: Any) -> Repor
         covariates = covariate_frame(given["covariates"], n_rows)
         covariates = covariates.iloc[kept].reset_index(drop=True)
     if "groups" in given:
-        subjects = _one_a_row(given["groups"], n_rows, "groups")[kept]
+        subjects = _objects(given["groups"], n_rows, "groups")[kept]
     frame, truth, stated = frame.iloc[kept], truth[kept], stated[kept]
     seen = _training_rows(model, model._columns(frame), truth)
     names, X = case_names(frame, ids), frame.reset_index(drop=True)
@@ -140,11 +140,8 @@ def _(model: MaturityModel, columns: np.ndarray, truth: np.ndarray) -> str:
     return f"The model was fitted on {share}. {effect}" * bool(n_seen)
 
 
-def _one_a_row(values: Any, n_rows: int, name: str) -> np.ndarray:
-    array = np.asarray(values, object)
-    if array.shape not in ((n_rows,), (n_rows, 1)):
-        raise BayestreeError(f"{name} has shape {array.shape}, but X has {n_rows} rows.")
-    return array.ravel()
+def _objects(values: Any, n_rows: int, name: str) -> np.ndarray:
+    return one_a_row(np.asarray(values, object), n_rows, name)
 
 
 def _positions(model: TreeModel, labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -167,7 +164,7 @@ def _positions(model: TreeModel, labels: np.ndarray) -> tuple[np.ndarray, list[s
 
 def _a_table(values: Any, n_rows: int, name: str) -> pd.DataFrame:
     if not isinstance(values, pd.DataFrame):
-        return pd.DataFrame(_one_a_row(values, n_rows, name))
+        return pd.DataFrame(_objects(values, n_rows, name))
     if len(values) != n_rows:
         raise BayestreeError(f"{name} has {len(values)} rows, but X has {n_rows}.")
     return values
