@@ -51,6 +51,8 @@ from .features._transformers import MaturityFeatures as MaturityFeatures
 from .features._transformers import QEEGFeatures as QEEGFeatures
 from .features._transformers import RegionalFeatures as RegionalFeatures
 from .features._words import feature_quantities as feature_quantities
+from .io._bids_files import column_entry as column_entry
+from .io._bids_files import read_json as read_json
 from .io._companions import source_files as source_files
 from .io._folders import is_recording as is_recording
 from .io._folders import search as search

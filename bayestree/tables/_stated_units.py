@@ -1,6 +1,5 @@
 """The unit of a column of ages, wherever a table states it apart from the cells."""
 
-import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -12,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bayestree._column_notes import unit_of
-from bayestree._errors import warn
+from bayestree._errors import BayestreeError, warn
 from bayestree._wording import quote, quote_some
+from bayestree.eeg import column_entry, read_json
 from bayestree.tables._grid import Declared, Grid
 from bayestree.tables._names import name_key
 from bayestree.tables.cells._units import age_unit_named, factor
@@ -25,11 +25,10 @@ def with_sidecar_units(grid: Grid, header: int) -> Grid:
     """Add the units in the JSON file that BIDS keeps beside a table such as participants.tsv."""
     path = Path(grid.source)
     try:
-        about = json.loads(path.with_suffix(".json").read_bytes()) if path.suffix == ".tsv" else {}
-        entries = dict(enumerate(map(about.get, grid.row(header))))
-    except (OSError, ValueError, AttributeError, RecursionError):  # It has none, or no such file.
+        about = read_json(path.with_suffix(".json")) if path.suffix == ".tsv" else {}
+    except BayestreeError:  # It has none, or no such file.
         return grid
-    units = {at: entry.get("Units") for at, entry in entries.items() if isinstance(entry, dict)}
+    units = {at: column_entry(about, name, "Units") for at, name in enumerate(grid.row(header))}
     found = {at: Declared(unit) for at, unit in units.items() if isinstance(unit, str)}
     return replace(grid, declared={**found, **grid.declared})
 

@@ -127,6 +127,15 @@ def test_ages_whose_unit_changes_from_row_to_row(tmp_path):
     assert_allclose(ages, [2, 3, 5, 365.25 / 7])
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_sidecar_states_the_unit_in_any_usual_encoding(tmp_path, encoding):
+    (tmp_path / "t.tsv").write_text("id\tage\na\t14\nb\t21\n")
+    (tmp_path / "t.json").write_text('{"age": {"LongName": "âge", "Units": "days"}}', encoding)
+    with pytest.warns(BayestreeWarning, match="to weeks"):
+        table = read_table(tmp_path / "t.tsv", ages=["age"], age_unit="weeks")
+    assert table["age"].tolist() == pytest.approx([2, 3])
+
+
 def test_an_age_whose_unit_is_not_understood_is_named(tmp_path):
     (tmp_path / "t.csv").write_text("age,age_unit\n14,weeks\n3,Monate\n5,\n")
     with pytest.warns(BayestreeWarning, match="whose unit is '', 'Monate'"):
