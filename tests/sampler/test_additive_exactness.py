@@ -123,7 +123,9 @@ def test_one_tree_has_the_posterior_that_enumeration_gives(outcome):
     """Each leaf, the amplitude and the noise are integrated on grids."""
     is_continuous, weights = outcome == "continuous", np.array([1, 2, 0.5, 1, 3, 1, 1, 2.5])
     y = np.array([-1, -0.6, 0.2, 1.1, 0.9, 0.3, -0.2, 1.4] if is_continuous else [0, 0, 0, 1] * 2)
-    shares = (np.arange(40) + 0.5) / 40
+    # Two classes can be separated, so their means depend on the far tail of the amplitude's prior.
+    n_shares = 40 if is_continuous else 1000
+    shares = (np.arange(n_shares) + 0.5) / n_shares
     noises = noise_quantiles(0.6)(shares) if is_continuous else [1.0]
     subsets = (np.arange(256)[:, None] >> np.arange(8)) & 1
     evidence, means = np.empty((2, 256, len(shares), len(noises)))
