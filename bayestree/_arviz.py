@@ -6,7 +6,6 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from bayestree._process import caught
@@ -45,22 +44,3 @@ def group(result: Any, name: str) -> xr.Dataset:
     """Return one group of an InferenceData or a DataTree as a plain Dataset."""
     node = result[name]
     return node.to_dataset() if isinstance(node, xr.DataTree) else node
-
-
-def rhat(draws: xr.Dataset) -> xr.Dataset:
-    """Rank-normalised split R-hat of each variable over `chain` and `draw`; NaN if constant."""
-    return _diagnostic("rhat", draws)
-
-
-def ess(draws: xr.Dataset) -> xr.Dataset:
-    """Bulk effective sample size of each variable over `chain` and `draw`."""
-    return _diagnostic("ess", draws)
-
-
-def _diagnostic(name: str, draws: xr.Dataset) -> xr.Dataset:
-    arviz = import_arviz()
-    # ArviZ logs a complaint, and answers NaN, below four draws or (for R-hat) two chains.
-    if draws.sizes["draw"] < 4 or (name == "rhat" and draws.sizes["chain"] < 2):
-        return xr.full_like(draws.isel(chain=0, draw=0, drop=True), np.nan, dtype=float)
-    with caught(UserWarning, message="More chains"), np.errstate(all="ignore"):
-        return getattr(arviz, name)(draws.astype(float))

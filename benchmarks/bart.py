@@ -59,9 +59,10 @@ def log_scores(model, X, y):
 
 
 def median_of(diagnostic, draws):
-    """Take the median over the rows, and any classes, of draws (chain, draw, row, ...)."""
+    """Take the median of one of ArviZ's functions over the rest of draws (chain, draw, ...)."""
     flat = np.reshape(np.asarray(draws), (*draws.shape[:2], -1))
-    return float(diagnostic(xr.Dataset({"x": (("chain", "draw", "row"), flat)}))["x"].median())
+    dataset = xr.Dataset({"x": (("chain", "draw", "row"), flat)})
+    return float(getattr(_arviz.import_arviz(), diagnostic)(dataset)["x"].median())
 
 
 def class_fold(X, y, seen, unseen):
@@ -71,7 +72,7 @@ def class_fold(X, y, seen, unseen):
     return {
         "bart": log_scores(bart, *new).sum(),
         "default": log_scores(default, *new).sum(),
-        "rhat": median_of(_arviz.rhat, draws),
+        "rhat": median_of("rhat", draws),
         "sweeps": bart.n_sweeps_,
         "warned": not bart.converged_,
     }
@@ -154,7 +155,7 @@ def with_peers(X, y, seen, unseen, is_binary, peers):
             draws = job()
         taken, errors = time.process_time() - start, np.abs(draws.mean(axis=(0, 1)) - y[unseen])
         found["loss", name] = (-np.log1p(-errors) if is_binary else errors).mean()
-        found["speed", name] = median_of(_arviz.ess, draws[..., :100]) / taken
+        found["speed", name] = median_of("ess", draws[..., :100]) / taken
     return found
 
 

@@ -86,6 +86,7 @@ class GrowthChart:
         self._inflation = posterior.attrs.get("inflation", 1.0)  # older files have none
         self._ages = posterior["age_grid"].values
         self.age_range = float(self._ages[0]), float(self._ages[-1])
+        self._last_curves: tuple[list[bytes], np.ndarray] = [], np.empty(0)
 
     def __repr__(self) -> str:
         (low, high), attrs = self.age_range, self.posterior.attrs
@@ -126,8 +127,14 @@ class GrowthChart:
         def quantiles(shape: Shape, _: slice) -> np.ndarray:
             return np.column_stack([_quantile(shape, level / 100) for level in levels])
 
+        # A report draws the same chart behind each of its cases.
+        asked = [
+            a.tobytes() for a in (levels, ages, self._covariates.encode(covariates, len(ages)))
+        ]
+        if (last := self._last_curves)[0] != asked:
+            self._last_curves = last = asked, self._by_block(quantiles, ages, covariates)
         return pd.DataFrame(
-            self._by_block(quantiles, ages, covariates),
+            last[1].copy(),
             pd.Index(ages, name="stated_age"),
             pd.Index(np.atleast_1d(centiles), name="centile"),
         )

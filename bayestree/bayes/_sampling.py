@@ -15,6 +15,7 @@ from sklearn.utils import check_random_state
 
 from bayestree import _arviz
 from bayestree._errors import warn
+from bayestree._mixing import ess, rhat
 from bayestree._process import caught
 from bayestree.bayes._approximation import approximate
 
@@ -148,15 +149,15 @@ def draw(
         # PyMC answers Ctrl-C by returning the draws that it has so far.
         raise KeyboardInterrupt
     posterior.attrs = {
-        "max_rhat": _extreme(_arviz.rhat(posterior), np.max),
-        "min_ess": _extreme(_arviz.ess(posterior), np.min),
+        "max_rhat": _extreme(posterior, rhat, np.max),
+        "min_ess": _extreme(posterior, ess, np.min),
         "divergences": int(_arviz.group(result, "sample_stats")["diverging"].sum()),
     }
     return posterior
 
 
-def _extreme(statistics: xr.Dataset, pick: Any) -> float:
-    values = np.concatenate([array.values.ravel() for array in statistics.data_vars.values()])
+def _extreme(posterior: xr.Dataset, statistic: Any, pick: Any) -> float:
+    values = np.concatenate([statistic(array.values).ravel() for array in posterior.values()])
     known = values[~np.isnan(values)]
     return float(pick(known)) if known.size else np.nan
 

@@ -5,11 +5,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from cyclopts import App, CycloptsError, Parameter
 
 from bayestree import BayestreeError, BayestreeWarning, __version__
+from bayestree.cli._program import as_program
 
 _COMMANDS = (
     "demo",
@@ -62,7 +64,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", BayestreeWarning)
         warnings.showwarning = show_once
         try:
-            status = _build_app()(arguments, exit_on_error=False)
+            with as_program(sys.argv[1:]) if arguments is None else nullcontext():
+                status = _build_app()(arguments, exit_on_error=False)
             sys.stdout.flush()
         except CycloptsError:
             # It has printed its message. Its own status differs between its versions.

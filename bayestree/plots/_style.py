@@ -74,11 +74,15 @@ def in_weeks(years: float) -> float:
     return years * AGE_UNITS["years"] / AGE_UNITS["weeks"]
 
 
+def _years_and_weeks(age: float, _position: object) -> str:
+    return f"{age:zg}\n{in_weeks(age):z.0f} wk"
+
+
 def label_ages(ax: Axes, scale: Any, title: str) -> None:
     """Name the x axis as one of ages on a model's `age_scale_`."""
     ax.set_xlabel(scale.label(title))
     if scale.also_weeks:
-        ax.xaxis.set_major_formatter(lambda age, _: f"{age:zg}\n{in_weeks(age):z.0f} wk")
+        ax.xaxis.set_major_formatter(_years_and_weeks)
         ax.locator_params(axis="x", nbins=6)
 
 

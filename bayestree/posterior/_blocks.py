@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from joblib import Parallel, delayed
 
+from bayestree._parallel import one_blas_thread
 from bayestree.posterior._protocol import Model
 from bayestree.posterior.trees._trees import BLOCK_ROWS
 
@@ -35,4 +36,5 @@ def by_block(
     if len(blocks) <= 2 or n_jobs == 1:
         return np.concatenate([function(block) for block in blocks])
     pool = Parallel(n_jobs=n_jobs, require="sharedmem")
-    return np.concatenate(pool(delayed(function)(block) for block in blocks))
+    with one_blas_thread():
+        return np.concatenate(pool(delayed(function)(block) for block in blocks))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayestree import _arviz
+from bayestree._mixing import ess, rhat
 from bayestree.posterior._averaged import AveragedTrees
 from bayestree.posterior._pooling import Trend
 from bayestree.sampler import MOVES
@@ -16,7 +16,7 @@ from bayestree.storage import as_group
 _HELD_OUT_ERROR = {"classification": "log loss", "regression": "mean absolute error"}
 _MIXED_RHAT = 1.05
 _MOST_ROWS, _CELLS_AT_ONCE = 200, 4_000_000
-# With fewer draws a chain, ArviZ sees no autocorrelation and reports an ESS far too high.
+# With fewer draws a chain, no autocorrelation can be seen and the ESS is far too high.
 _FEWEST_DRAWS = 10
 
 
@@ -62,13 +62,9 @@ class Diagnostics:
 
 def summarise(draws: xr.Dataset) -> pd.DataFrame:
     """Return the `mean`, `sd`, `r_hat` and `ess` of each of some variables (chain, draw)."""
-    statistics = {
-        "mean": draws.mean(),
-        "sd": draws.std(),
-        "r_hat": _arviz.rhat(draws),
-        "ess": _arviz.ess(draws),
-    }
-    return pd.DataFrame({name: values.to_pandas() for name, values in statistics.items()})
+    statistics = {"mean": np.nanmean, "sd": np.nanstd, "r_hat": rhat, "ess": ess}
+    rows = [[float(of(array.values)) for of in statistics.values()] for array in draws.values()]
+    return pd.DataFrame(rows, list(draws), list(statistics))
 
 
 def diagnose(model: AveragedTrees, columns: np.ndarray | None) -> Diagnostics:
@@ -81,8 +77,8 @@ def diagnose(model: AveragedTrees, columns: np.ndarray | None) -> Diagnostics:
     else:
         error = model.monte_carlo_error(columns).max(axis=1)
         mean, worst = float(error.mean()), float(error.max())
-        r_hat, ess = probability_mixing(model, columns[:, :: -(-len(error) // _MOST_ROWS)])
-        summary.loc["probability"] = [np.nan, np.nan, r_hat.max(), ess.min()]
+        r_hat, size = probability_mixing(model, columns[:, :: -(-len(error) // _MOST_ROWS)])
+        summary.loc["probability"] = [np.nan, np.nan, r_hat.max(), size.min()]
     if draws.sizes["draw"] < _FEWEST_DRAWS:
         summary["ess"] = np.nan
     proposed, accepted = (counts.sum(axis=0) for counts in model.ensemble.moves[:2])
@@ -132,8 +128,7 @@ def probability_mixing(model: AveragedTrees, columns: np.ndarray) -> tuple[pd.Se
         traces[:, first : first + size] = each[:, np.arange(len(best)), best]
     # Rounding errors would otherwise be ranked as if they were differences.
     rounded = traces.round(9).reshape(*shape, -1)
-    dataset = xr.Dataset({"p": (("chain", "draw", "row"), rounded)})
-    return _arviz.rhat(dataset)["p"].to_series(), _arviz.ess(dataset)["p"].to_series()
+    return pd.Series(rhat(rounded)), pd.Series(ess(rounded))
 
 
 def _notes(

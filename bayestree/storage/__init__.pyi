@@ -1,3 +1,4 @@
+from ._envelope import read_ahead as read_ahead
 from ._netcdf import read_model as read_model
 from ._netcdf import refusing_damage as refusing_damage
 from ._netcdf import unfold as unfold

@@ -4,9 +4,7 @@ netCDF4 writes it. It is read through h5py, which can inspect a file before it t
 library sees the user's path: Python opens that, so any path will do.
 """
 
-import hashlib
 import os
-import stat
 import tempfile
 import threading
 from collections import deque
@@ -20,17 +18,14 @@ import xarray as xr
 from bayestree._errors import BayestreeError, refuse_for_package
 from bayestree._files import PathLike, write_whole
 from bayestree._limits import MAX_MODEL_BYTES
-from bayestree.storage._hdf5 import Groups, TooLarge, unpack, unpack_apart
+from bayestree.storage._envelope import read_checked, too_large, trailer_of, unpacked
+from bayestree.storage._hdf5 import Groups, TooLarge, unpack
 from bayestree.storage._migration import migrate
 from bayestree.storage._stored import FORMAT, FORMAT_VERSION, Stored
 
 if TYPE_CHECKING:
     import netCDF4
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-# netCDF readers ignore what follows the data.
-_MARK = b"\nbayestree sha256 "
-_TRAILER_BYTES = len(_MARK) + 64
 _COMPRESS_FROM = 1000
 # Checksums of what this process wrote, which needs no second process to read it.
 _written: deque[bytes] = deque(maxlen=256)
@@ -43,13 +38,13 @@ _writing = threading.Lock()  # the netCDF library is not thread-safe
 def write_model(tree: xr.DataTree, path: PathLike) -> None:
     """Write `tree` beside `path`, and rename it once it is whole."""
     if tree.nbytes > MAX_MODEL_BYTES:
-        raise _too_large(tree.nbytes, f"Cannot write {path}: the model")
+        raise too_large(tree.nbytes, f"Cannot write {path}: the model")
     with _writing:
         try:
             body = _by_way_of_a_file(tree)
         except (OSError, RuntimeError, UnicodeError):  # the temporary folder is full or unusable
             body = _in_memory(tree)
-    trailer = _trailer(body)
+    trailer = trailer_of(body)
     write_whole(path, b"".join([body, trailer]))
     _written.append(trailer)
 
@@ -105,18 +100,15 @@ def unfold(tree: xr.DataTree) -> Stored:
 
 def read_model(path: PathLike) -> xr.DataTree:
     """Load a model file whole, so that nothing holds it open. Its content is not yet checked."""
-    content, stored = _read_bytes(path)
-    trailer = _trailer(content)
-    # A file that xarray has written again has no checksum, and is judged by its content.
-    if stored not in (None, trailer):
-        raise BayestreeError(f"{path} is a damaged model file: it has changed since it was saved.")
+    content, trailer = read_checked(path)
     if (known := dict(list(_recent)).get(trailer)) is not None:
         return known.copy(deep=True)
     with refusing_damage(path):
         try:
-            groups = (unpack if trailer in _written else unpack_apart)(content, MAX_MODEL_BYTES)
+            is_own = trailer in _written
+            groups = unpack(content, MAX_MODEL_BYTES) if is_own else unpacked(content, trailer)
         except TooLarge as error:
-            raise _too_large(error.args[0], str(path)) from None
+            raise too_large(error.args[0], str(path)) from None
         _check_format(dict(groups[0][1]), path)
         tree = _decode(groups)
     if tree.nbytes <= _MOST_KEPT_BYTES and trailer not in dict(list(_recent)):
@@ -138,35 +130,6 @@ def refusing_damage(path: PathLike) -> Iterator[None]:
         raise BayestreeError(f"{path} is a damaged or incomplete model file: {cause}.") from error
 
 
-def _trailer(body: bytes | memoryview) -> bytes:
-    return _MARK + hashlib.sha256(body).hexdigest().encode()
-
-
-def _read_bytes(path: PathLike) -> tuple[bytes, bytes | None]:
-    """Return the netCDF part of a file, and its trailer if it has one."""
-    try:
-        about = os.stat(path)
-        if not (stat.S_ISREG(about.st_mode) or stat.S_ISDIR(about.st_mode)):
-            raise OSError("it is not an ordinary file")  # a pipe or a device may never end
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            is_netcdf = file.read(len(_HDF5)) == _HDF5 and size >= _TRAILER_BYTES
-            if is_netcdf and size <= MAX_MODEL_BYTES:
-                file.seek(size - _TRAILER_BYTES)
-                end = file.read(_TRAILER_BYTES)
-                file.seek(0)
-                if end.startswith(_MARK):
-                    return file.read(size - _TRAILER_BYTES), end
-                return file.read(size), None
-    except (OSError, ValueError) as error:  # ValueError: a character that no path can hold
-        cause = getattr(error, "strerror", None) or error
-        raise BayestreeError(f"Cannot read {path}: {cause}.") from error
-    if is_netcdf:
-        raise _too_large(size, str(path))
-    kind = "not netCDF-4" if size else "empty"
-    raise BayestreeError(f"{path} is not a bayestree model file: it is {kind}.")
-
-
 def _decode(groups: Groups) -> xr.DataTree:
     """Undo what xarray does to fit netCDF, such as storing true and false as numbers."""
     datasets = {}
@@ -176,13 +139,6 @@ def _decode(groups: Groups) -> xr.DataTree:
             xr.Dataset(stored, attrs=dict(attributes)), decode_times=False, decode_timedelta=False
         ).load()
     return xr.DataTree.from_dict(datasets)
-
-
-def _too_large(n_bytes: int, subject: str) -> BayestreeError:
-    return BayestreeError(
-        f"{subject} takes {n_bytes / 1024**3:.1f} GiB; the limit for a model is "
-        f"{MAX_MODEL_BYTES / 1024**3:.0f} GiB. Keep fewer or smaller trees."
-    )
 
 
 def _check_format(attributes: dict[str, object], path: PathLike) -> None:

@@ -68,13 +68,8 @@ def test_the_approximation_of_a_normal_is_exact():
     np.testing.assert_allclose(axes @ axes.T, root @ root.T, rtol=1e-3)
 
 
-def test_diagnostics_tell_mixed_chains_from_stuck_ones():
-    noise = np.random.default_rng(0).normal(size=(4, 500))
-    dims = ("chain", "draw")
-    draws = xr.Dataset({"mixed": (dims, noise), "stuck": (dims, noise + np.arange(4)[:, None])})
-    rhat, ess = _arviz.rhat(draws), _arviz.ess(draws)
-    assert rhat["mixed"] < 1.01 and rhat["stuck"] > 1.3
-    assert ess["mixed"] > 1500 and ess["stuck"] < 20
-    assert _arviz.rhat(draws.isel(chain=[0]))["mixed"].isnull()
+def test_arviz_reads_a_converted_tree():
+    noise = ("chain", "draw"), np.random.default_rng(0).normal(size=(4, 500))
+    draws = xr.Dataset({"first": noise, "second": noise})
     converted = _arviz.to_arviz(xr.DataTree.from_dict({"posterior": draws}))
-    assert list(_arviz.import_arviz().summary(converted).index) == ["mixed", "stuck"]
+    assert list(_arviz.import_arviz().summary(converted).index) == ["first", "second"]

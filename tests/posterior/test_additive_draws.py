@@ -13,7 +13,6 @@ from scipy import integrate, special, stats
 from bayestree import BARTClassifier, BARTRegressor, BayestreeError, _arviz, load
 from bayestree.estimators import _loading
 from bayestree.posterior.additive import _sampling
-from bayestree.posterior.additive._convergence import rhat
 from tests.estimators.simulated import brief, graded, short_run, table
 from tests.storage.test_missing_groups import groups_whose_loss_passes
 
@@ -32,12 +31,6 @@ KINDS = {
 def fitted(name, **parameters):
     kind, y = KINDS[name]
     return brief(kind, **parameters).fit(X, y, groups=SUBJECTS), y
-
-
-def test_rhat_is_arvizs():
-    draws = np.random.default_rng(0).normal(size=(3, 51, 5)).cumsum(axis=1)
-    theirs = _arviz.rhat(xr.Dataset({"x": (("chain", "draw", "quantity"), draws)}))["x"]
-    np.testing.assert_allclose(rhat(draws), theirs, rtol=1e-3)  # its median has the middle draw too
 
 
 @pytest.mark.parametrize("name", KINDS)

@@ -16,7 +16,7 @@ def test_draws_by_chain_are_the_same_draws_in_the_shape_that_arviz_reads():
     flat, by_chain = model.predict_draws(X[:3]), model.predict_draws(X[:3], by_chain=True)
     assert by_chain.dims == ("chain", "draw", "row", "class")
     np.testing.assert_array_equal(by_chain.sel(chain=5), flat[flat.chain == 5])
-    assert _arviz.rhat(by_chain.to_dataset())["probability"].shape == (3, 3)
+    assert _arviz.import_arviz().rhat(by_chain.to_dataset())["probability"].shape == (3, 3)
 
 
 @pytest.mark.filterwarnings("ignore::bayestree.BayestreeWarning")

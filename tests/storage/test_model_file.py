@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from bayestree import BayestreeError, _arviz, load
 from bayestree.posterior import ClassModel
-from bayestree.storage import _netcdf, unfold
+from bayestree.storage import _envelope, _netcdf, unfold
 from tests.estimators.simulated import quick, table
 
 X, Y = table()
@@ -141,7 +141,8 @@ def test_the_size_limit_counts_the_unpacked_arrays(saved, tmp_path):
 
 
 def test_a_model_too_large_to_load_is_not_saved(model, tmp_path, monkeypatch):
-    monkeypatch.setattr(_netcdf, "MAX_MODEL_BYTES", 1000)
+    for module in (_envelope, _netcdf):
+        monkeypatch.setattr(module, "MAX_MODEL_BYTES", 1000)
     with pytest.raises(BayestreeError, match="limit"):
         model.save(tmp_path / "model.nc")
 
@@ -218,7 +219,7 @@ def test_netcdf4_writes_the_file_and_can_add_to_it(saved, tmp_path):
     with h5py.File(saved) as file:
         assert f",netcdf={netCDF4.__netcdf4libversion__}" in str(file.attrs["_NCProperties"])
     path = tmp_path / "noted.nc"
-    path.write_bytes(saved.read_bytes()[: -_netcdf._TRAILER_BYTES])
+    path.write_bytes(saved.read_bytes()[: -_envelope.TRAILER_BYTES])
     with netCDF4.Dataset(path, "a") as file:
         file.comment = "for the second study"
     np.testing.assert_array_equal(load(path).predict_proba(X), load(saved).predict_proba(X))

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from bayestree import BayestreeError, load
-from bayestree.storage._netcdf import _TRAILER_BYTES
+from bayestree.storage._envelope import TRAILER_BYTES
 from tests.estimators.simulated import quick, table
 
 X, Y = table()
@@ -27,7 +27,7 @@ def body(model, tmp_path_factory):
     """The file without its checksum, which anyone could write again."""
     path = tmp_path_factory.mktemp("stranger") / "model.nc"
     model.save(path)
-    return path.read_bytes()[:-_TRAILER_BYTES]
+    return path.read_bytes()[:-TRAILER_BYTES]
 
 
 @pytest.mark.parametrize("kind", ["another file", "link"])
@@ -93,7 +93,7 @@ def test_a_kill_leaves_the_previous_file_and_no_copy(tmp_path):
 @pytest.mark.parametrize("name", ["rival_cards/feature", "rival_cards/resample", "strata/share"])
 def test_what_a_scorecard_needs_is_checked(model, tmp_path, name):
     model.save(tmp_path / "model.nc")
-    (tmp_path / "model.nc").write_bytes((tmp_path / "model.nc").read_bytes()[:-_TRAILER_BYTES])
+    (tmp_path / "model.nc").write_bytes((tmp_path / "model.nc").read_bytes()[:-TRAILER_BYTES])
     with h5py.File(tmp_path / "model.nc", "r+") as file:
         file[name][0] = 99
     with pytest.raises(BayestreeError, match=r"rival card|strata's shares"):

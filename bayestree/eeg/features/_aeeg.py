@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+import scipy  # which imports scipy.signal on first use
 from numpy.typing import NDArray
-from scipy.signal import find_peaks
 
 from bayestree._parallel import parallel_map
 from bayestree.eeg._settings import Settings
@@ -85,6 +85,6 @@ def upper_boundary(segment: NDArray) -> float:
     """The mean of the second-order envelope: the line through the peaks among the peaks."""
     at = np.arange(len(segment))
     for _ in range(2):
-        peaks = find_peaks(segment[at])[0]
+        peaks = scipy.signal.find_peaks(segment[at])[0]
         at = at[peaks if len(peaks) else [np.argmax(segment[at])]]
     return float(np.interp(np.arange(len(segment)), at, segment[at]).mean())

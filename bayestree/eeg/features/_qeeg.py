@@ -3,9 +3,9 @@
 from functools import partial
 
 import numpy as np
+import scipy  # which imports scipy.signal on first use
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.signal import hilbert
 
 from bayestree.eeg._settings import Settings
 from bayestree.eeg.features import _complexity
@@ -67,7 +67,7 @@ def channel_features(signal: NDArray, rate: int, version: int = 2) -> dict[str, 
 
 
 def _analytic(signal: NDArray, rate: int) -> dict[str, float]:
-    analytic = hilbert(signal)
+    analytic = scipy.signal.hilbert(signal)
     amplitude = np.abs(analytic)
     frequency = np.angle(analytic[1:] * analytic[:-1].conj()) * rate / (2 * np.pi)
     return {

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # which imports scipy.signal on first use
 from numpy.typing import NDArray
-from scipy import signal as sp
 from scipy.ndimage import convolve1d
 
 from bayestree._errors import BayestreeError
@@ -57,7 +57,9 @@ def _masked(block: Block) -> NDArray:
 
 def _integrate(rate: int, eeg: NDArray) -> NDArray:
     """Filter, rectify and smooth. A 10 Hz sine reads as its peak-to-peak amplitude."""
-    rectified = np.abs(sp.oaconvolve(eeg, _asymmetric_filter(rate)[None], mode="same", axes=-1))
+    rectified = np.abs(
+        scipy.signal.oaconvolve(eeg, _asymmetric_filter(rate)[None], mode="same", axes=-1)
+    )
     coarse = rectified.reshape(len(eeg), -1, rate // _TRACE_RATE).mean(axis=-1)
     smoothing = np.hanning(_TRACE_RATE + 1)
     # A rectified sine's mean is its peak-to-peak amplitude over pi.
@@ -69,7 +71,9 @@ def _asymmetric_filter(rate: int) -> NDArray:
     """Passes 2–15 Hz with a gain that rises 12 dB a decade and is 1 at 10 Hz."""
     passed = np.linspace(2, 15, 27)
     frequencies = np.r_[0, 1.2, passed, min(17, rate / 2 - 0.5), rate / 2]
-    return sp.firwin2(4 * rate + 1, frequencies, np.r_[0, 0, (passed / 10) ** 0.6, 0, 0], fs=rate)
+    return scipy.signal.firwin2(
+        4 * rate + 1, frequencies, np.r_[0, 0, (passed / 10) ** 0.6, 0, 0], fs=rate
+    )
 
 
 def _as_given(signal: Signal) -> list[Trace]:

@@ -4,8 +4,8 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
+import scipy  # which imports scipy.signal on first use
 from numpy.typing import NDArray
-from scipy import signal as sp
 
 _ORDER = 4
 _NOTCH_QUALITY = 30
@@ -17,7 +17,7 @@ def resample(data: NDArray, rate: float, new_rate: float, n_samples: int) -> NDA
         ratio = Fraction(new_rate / rate).limit_denominator(max(5000, int(rate)))
         # An amplifier's offset can be a thousand times the EEG, and would leak through as ripple.
         centred = data - data.mean(axis=-1, keepdims=True)
-        data = sp.resample_poly(
+        data = scipy.signal.resample_poly(
             centred, ratio.numerator, ratio.denominator, axis=-1, padtype="edge"
         )
     if (lacking := n_samples - data.shape[-1]) > 0:
@@ -30,7 +30,9 @@ def band_pass(
 ) -> NDArray:
     """A Butterworth band-pass and the mains notches, run forwards and backwards."""
     mirrored = min(data.shape[-1] - 1, settling_seconds(band) * rate)
-    return sp.sosfiltfilt(_sections(rate, band, notch), data, padtype="even", padlen=mirrored)
+    return scipy.signal.sosfiltfilt(
+        _sections(rate, band, notch), data, padtype="even", padlen=mirrored
+    )
 
 
 def settling_seconds(band: tuple[float, ...]) -> int:
@@ -40,8 +42,8 @@ def settling_seconds(band: tuple[float, ...]) -> int:
 
 @lru_cache
 def _sections(rate: int, band: tuple[float, ...], notch: tuple[float, ...]) -> NDArray:
-    sections = [sp.butter(_ORDER, band, "bandpass", fs=rate, output="sos")]
+    sections = [scipy.signal.butter(_ORDER, band, "bandpass", fs=rate, output="sos")]
     # Resampling has already removed mains above half the rate.
     for mains in (frequency for frequency in notch if frequency < rate / 2):
-        sections.append(sp.tf2sos(*sp.iirnotch(mains, _NOTCH_QUALITY, fs=rate)))
+        sections.append(scipy.signal.tf2sos(*scipy.signal.iirnotch(mains, _NOTCH_QUALITY, fs=rate)))
     return np.vstack(sections)

@@ -6,10 +6,10 @@ one window's period is also the next one's.
 """
 
 import numpy as np
+import scipy  # which imports scipy.signal on first use
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import correlate1d
-from scipy.signal import find_peaks
 from scipy.stats import binom
 
 _RATE = 100
@@ -55,7 +55,7 @@ def _height(windows: NDArray, rate: int) -> float:
         beats = [
             wave[window, peak - reach : peak + reach + 1]
             for window in kept
-            for peak in find_peaks(evidence[window], distance=0.7 * periods[window])[0]
+            for peak in scipy.signal.find_peaks(evidence[window], distance=0.7 * periods[window])[0]
             if reach <= peak < wave.shape[1] - reach
         ]
         return np.mean(beats, axis=0)

@@ -83,7 +83,8 @@ class Terms(NamedTuple):
     def centred(self, measures: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Return the values less their means, with 0 where they are missing."""
         values = self.values(measures, dtype)
-        absent = np.isnan(values)
+        if not (absent := np.isnan(values)).any():
+            return np.subtract(values, values.mean(axis=1, keepdims=True), out=values)
         values[absent] = 0
         values -= (values.sum(axis=1) / (~absent).sum(axis=1).clip(1))[:, None].astype(dtype)
         values[absent] = 0
@@ -99,7 +100,9 @@ class Terms(NamedTuple):
         feature, low, high, falling = table[first].T[..., None]
         x = measures[feature[:, 0].astype(np.int64)]
         with np.errstate(all="ignore"):
-            found: np.ndarray = ((x - low) / (high - low)).clip(0, 1).astype(dtype)
+            risen = x - low
+            risen /= high - low
+        found: np.ndarray = risen.clip(0, 1, out=risen).astype(dtype, copy=False)
         # A condition divides by zero, which leaves only x == low to mend.
         found[x == low] = 0
         absence = np.isnan(low[:, 0])

@@ -38,8 +38,10 @@ class Condition:
             allowed = self.allowed & split.members if right else self.allowed - split.members
             return replace(self, allowed=allowed, missing=missing)
         if right:
-            return replace(self, low=max(self.low, split.threshold), missing=missing)
-        return replace(self, high=min(self.high, split.threshold), missing=missing)
+            low, high = max(self.low, split.threshold), self.high
+        else:
+            low, high = self.low, min(self.high, split.threshold)
+        return Condition(self.variable, low, high, self.allowed, missing)
 
     @property
     def only_missing(self) -> bool:

@@ -149,17 +149,19 @@ class Evidence:
                 trees = self.averaged.ensemble.trees
                 filled = np.where(np.isnan(columns), trees.mean[:, None], columns)
                 met &= condition.holds(trees.directions[chain, direction] @ filled)
-        ours, theirs = met.mean(), members.mean(axis=2)
-        covariance = (members & met).mean(axis=2) - ours * theirs
+        both = np.bitwise_count(members & np.packbits(met)).sum(axis=2) / len(met)
+        ours, theirs = met.mean(), np.bitwise_count(members).sum(axis=2) / len(met)
+        covariance = both - ours * theirs
         alike = covariance > _SAME_RULE * np.sqrt(ours * (1 - ours) * theirs * (1 - theirs))
         return float(alike.any(axis=1).mean())
 
     @cached_property
     def _simulated(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Simulated cases, and which nodes of the resampled trees they reach."""
+        """Simulated cases, and which nodes of the resampled trees they reach, as bits."""
         population, schema = self.model.training.population, self.model.schema
         if population is None or self.distilled is None:
             return None
         n_cases = np.clip(_MOST_CELLS // len(schema.names), _FEWEST_CASES, _MOST_CASES)
         columns = population.simulate(int(n_cases))
-        return columns, self.distilled.trees.pick(slice(1, None)).members(schema, columns)
+        members = self.distilled.trees.pick(slice(1, None)).members(schema, columns)
+        return columns, np.packbits(members, axis=2)

@@ -1,7 +1,6 @@
 """One self-contained HTML page, from a title and sections of text, tables and figures."""
 
 import base64
-import io
 import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,14 +10,13 @@ from numbers import Integral, Real
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rcParams, style
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from bayestree import __version__
 from bayestree._files import PathLike, atomic_path
+from bayestree.plots.report._painter import png, start_painting
 
-_DOTS_PER_INCH = 144
 _CSS_PIXELS_PER_INCH = 96
 # Matplotlib's settings, and its parser of labels, belong to the whole process.
 _DRAWING = threading.RLock()
@@ -32,13 +30,14 @@ def page_style() -> Iterator[None]:
     """
     with _DRAWING:
         fonts = {name: rcParams[name] for name in ("font.family", "font.sans-serif")}
-        with style.context(["default", {**fonts, "font.size": 9.5}]):
+        # Fitting letters to pixels is slow, and a browser scales the picture in any case.
+        with style.context(["default", {**fonts, "font.size": 9.5, "text.hinting": "none"}]):
             yield
 
 
 @dataclass(frozen=True)
 class Image:
-    """A figure, with the text that stands in for it in a screen reader.
+    """A finished figure, with the text that stands in for it in a screen reader.
 
     The caption is set below the figure or, if it `leads`, above it.
     """
@@ -48,18 +47,13 @@ class Image:
     caption: str = ""
     leads: bool = False
 
+    def __post_init__(self) -> None:
+        start_painting(self.figure)
+
     @property
     def source(self) -> str:
         """The figure as a PNG in a data URL."""
-        if (engine := self.figure.get_layout_engine()) is not None:
-            # Left to savefig, the layout would cost one more pass over the whole figure.
-            self.figure.set_dpi(_DOTS_PER_INCH)
-            FigureCanvasAgg(self.figure)
-            engine.execute(self.figure)
-            self.figure.set_layout_engine(None)
-        buffer = io.BytesIO()
-        self.figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")
+        return "data:image/png;base64," + base64.b64encode(png(self.figure)).decode("ascii")
 
     @property
     def width(self) -> int:

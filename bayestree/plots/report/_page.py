@@ -8,6 +8,7 @@ from typing import Any
 from bayestree._errors import BayestreeError, BayestreeWarning, warn
 from bayestree._files import PathLike
 from bayestree._outputs import check_output
+from bayestree._parallel import one_blas_thread
 from bayestree._process import caught
 from bayestree.eeg import SETTINGS_COLUMN, features_for_model, view_recordings
 from bayestree.estimators import CAUTION, MaturityModel, TreeModel
@@ -122,7 +123,7 @@ def write_report(
         pages = case_pages(model, rows, tolerance)
     said = list(dict.fromkeys(map(str, about_cases)))
     # Each figure reads some of the cases again, which would repeat those warnings in other words.
-    with caught(Warning) as later, caught(BayestreeWarning), page_style():
+    with caught(Warning) as later, caught(BayestreeWarning), page_style(), one_blas_thread():
         views = {}
         if recordings is not None and (names := pages.recordings()):
             views = view_recordings(_settings(model), recordings, names, **units)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayestree import _arviz
 from bayestree._folds import evenly
+from bayestree._mixing import ess, rhat
 from bayestree.posterior._diagnostics import Diagnostics, summarise
 from bayestree.posterior._inference_data import outcome_groups
 from bayestree.posterior._sample import Sample
@@ -74,9 +74,7 @@ def diagnose_additive(model: AdditiveTrees, columns: np.ndarray | None) -> Diagn
     draws = draws.reshape(*model.chain_shape, *draws.shape[1:])
     name = "estimate" if model.target.task == "regression" else "probability"
     if is_given:
-        results = xr.Dataset({name: ((*_BY_DRAW, "row", "value"), draws)})
-        worst = float(_arviz.rhat(results)[name].max()), float(_arviz.ess(results)[name].min())
-        summary.loc[name] = [np.nan, np.nan, *worst]
+        summary.loc[name] = [np.nan, np.nan, np.fmax.reduce(rhat(draws), None), ess(draws).min()]
     mean = largest = np.nan
     notes = [run.convergence.doubt(run.n_sweeps) or run.convergence.in_words(run.n_sweeps)]
     if len(draws) > 1:
