@@ -24,7 +24,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 
     def compile_lazily(function: Function) -> Function:
         settings: Any = {"nogil": True, "error_model": "numpy", **options}
-        compiled = _Kernel(function, settings)
+        compiled = _Kernel(function, {**settings, "no_cfunc_wrapper": True})
 
         def run(*arguments: Any) -> Any:
             return compiled(*arguments)

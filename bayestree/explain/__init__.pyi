@@ -16,3 +16,4 @@ from .rules._preface import agreement_in_words as agreement_in_words
 from .rules._rule_set import RuleSet as RuleSet
 from .rules._rules import Rules as Rules
 from .rules._wording import Wording as Wording
+from .short._growth import grow_small_trees as grow_small_trees

@@ -39,5 +39,7 @@ from .training._population import CENTILES as CENTILES
 from .training._population import Population as Population
 from .training._schema import Profile as Profile
 from .training._schema import Schema as Schema
+from .trees._kernels import add_leaf_values as add_leaf_values
+from .trees._kernels import node_probabilities as node_probabilities
 from .trees._trees import BLOCK_ROWS as BLOCK_ROWS
 from .trees._trees import Trees as Trees

@@ -2,6 +2,7 @@ from ._binning import MAX_BINS as MAX_BINS
 from ._binning import bin_columns as bin_columns
 from ._chain import Draws as Draws
 from ._chain import Schedule as Schedule
+from ._chain import compile_start as compile_start
 from ._directions import project as project
 from ._directions import standardise as standardise
 from ._model import TREE_PRIORS as TREE_PRIORS
@@ -11,6 +12,7 @@ from ._plan import Plan as Plan
 from ._plan import draw_folds as draw_folds
 from ._record import Nodes as Nodes
 from ._record import concatenate_nodes as concatenate_nodes
+from ._record import empty_nodes as empty_nodes
 from ._rows import Rows as Rows
 from ._steps import MOVES as MOVES
 from ._steps import build_proposal as build_proposal

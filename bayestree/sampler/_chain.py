@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayestree.sampler._binning import Data, n_set_bytes
+from bayestree.sampler._binning import Data, bin_columns, n_set_bytes
 from bayestree.sampler._memory import private_zeros
-from bayestree.sampler._model import Model
+from bayestree.sampler._model import Model, build_model
 from bayestree.sampler._record import Nodes, concatenate_nodes, empty_nodes
 from bayestree.sampler._routing import Scratch, new_scratch
 from bayestree.sampler._start import grow, split_at_random
@@ -89,6 +89,15 @@ def sample_chain(
     return Draws(nodes, kept.statistics, burn_steps, burn.statistics, kept.tally, betas, probe)
 
 
+def compile_start() -> None:
+    """Compile the usual start of a chain, by growing a tree on two rows."""
+    rows, weights = np.arange(2), np.ones(2)
+    data = bin_columns(np.eye(2), np.zeros(2, bool), rows.astype(np.uint8), weights, 2)
+    prior: Any = {"max_splits": None, "tree_prior": "uniform_shape", "depth_prior": None}
+    model = build_model(weights, 2, alpha=1, min_samples_leaf=1, **prior)
+    grow(data, model, empty_trees(data, 1, rows, 2, model.max_splits), new_scratch(0, 2, 2), 2)
+
+
 class _Chain:
     """The state of a chain, and the calls into the kernels that change it."""
 
@@ -110,6 +119,8 @@ class _Chain:
         self.n_set_bytes, self.n_visible = n_set_bytes(data), len(rows)
 
     def start(self, how: str) -> None:
+        # No step, but it puts the longest compilation first, while `compile_start` runs beside it.
+        advance(*self._state, self.new_log(0, 1, keep_trees=False), self.n_visible, 0, 0, False)
         if self.model.max_splits > 0:
             start = split_at_random if how == "random" else grow
             start(self.data, self.model, self.trees, self.scratch, self.n_visible)

@@ -18,7 +18,7 @@ _LEAST_GAIN = 0.004
 
 
 @kernel()
-def grow(
+def grow_small_trees(
     bins: np.ndarray,
     n_bins: int,
     targets: np.ndarray,

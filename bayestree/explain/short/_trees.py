@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from bayestree.explain.short._growth import grow
+from bayestree.explain.short._growth import grow_small_trees
 from bayestree.posterior import Schema
 from bayestree.storage import Array
 
@@ -103,7 +103,7 @@ class TreeBuilder:
         found[..., 0] = -1
         targets = np.ascontiguousarray(targets if by_entropy else targets - targets.mean(axis=0))
         weights = np.ascontiguousarray(weights, np.float64)
-        grow(self._bins, self._cuts.shape[1], targets, weights, by_entropy, found)
+        grow_small_trees(self._bins, self._cuts.shape[1], targets, weights, by_entropy, found)
         node, feature, cut, missing_right = found.transpose(2, 0, 1).copy()
         threshold = self._cuts[feature, cut]
         return SmallTrees(node, self._features[feature], threshold, missing_right > 0, self._rank)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayestree.sampler._compile import arithmetic, int64, vectorised
+from bayestree.sampler._compile import int64, vectorised
 from bayestree.sampler._random import gamma, uniform
 from bayestree.sampler.additive._functions import log
 from bayestree.sampler.additive._likelihood import squared_error
@@ -26,7 +26,7 @@ DEGREES_OF_FREEDOM = 3.0
 SMALLEST, LARGEST = 1e-4, 100.0  # their prior is cut off at these
 
 
-@arithmetic
+@vectorised
 def is_drawn(problem: Problem, part: int) -> bool:
     """Return whether the model has this part, and draws its amplitude."""
     return part == TREES or (part != LEVEL and problem.starts[part + 1] > problem.starts[part])

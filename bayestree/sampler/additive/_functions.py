@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bayestree.sampler._compile import arithmetic, int64
+from bayestree.sampler._compile import int64, vectorised
 
 _LOG_2 = math.log(2.0)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -16,7 +16,7 @@ _ATANH_SERIES = tuple(2 / power for power in range(13, 0, -2))
 _FIRST_LOG, _LAST_LOG, _LOG_STEP = -12.0, 20.0, 1 / 128
 
 
-@arithmetic
+@vectorised
 def exp(x: float) -> float:
     """Return e to the power x, to ten digits. Powers beyond ±300 count as ±300."""
     x = min(max(x, -300.0), 300.0)
@@ -27,7 +27,7 @@ def exp(x: float) -> float:
     return total * np.int64((int64(np.int32(twos)) + 1023) << 52).view(np.float64)  # type: ignore
 
 
-@arithmetic
+@vectorised
 def log(x: float) -> float:
     """Return the natural logarithm of a positive number, to twelve decimals."""
     bits = np.float64(x).view(np.int64)
@@ -50,7 +50,7 @@ def _bessel_table() -> np.ndarray:
 _BESSEL = _bessel_table()
 
 
-@arithmetic
+@vectorised
 def log_bessel(x: float) -> float:
     """Return log(K₀(x) eˣ) to six decimals, where K₀ is the modified Bessel function."""
     place = (log(x) - _FIRST_LOG) * (1 / _LOG_STEP)

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from bayestree.sampler._compile import arithmetic, uint64, vectorised
+from bayestree.sampler._compile import uint64, vectorised
 from bayestree.sampler._random import accepts, normal, uniform
 from bayestree.sampler.additive._amplitudes import is_drawn, log_prior
 from bayestree.sampler.additive._basis import contract, contract_squares, expand
@@ -40,13 +40,13 @@ _NUDGE = 1e-3
 _LONGEST_STRIDE = 2.0
 
 
-@arithmetic
+@vectorised
 def _coefficients_of(problem: Problem, part: int) -> range:
     """A loop is not vectorised if its index might be negative."""
     return range(uint64(problem.starts[part]), uint64(problem.starts[part + 1]))
 
 
-@arithmetic
+@vectorised
 def _log_prior_of_leaves(
     problem: Problem, state: State, leaves: np.ndarray, growth: float
 ) -> tuple[float, float]:
@@ -122,7 +122,7 @@ def _evaluate(
     return likelihood, prior
 
 
-@arithmetic
+@vectorised
 def _set_position(problem: Problem, state: State, position: np.ndarray) -> None:
     for part in range(TREES):
         position[part] = math.log(state.amplitudes[part])
@@ -137,7 +137,7 @@ def _set_position(problem: Problem, state: State, position: np.ndarray) -> None:
                 position[place], place = state.coefficients[k, j] / sd, place + 1
 
 
-@arithmetic
+@vectorised
 def _accept(state: State, scratch: Scratch) -> None:
     growth = scratch.position[TREES] / state.amplitudes[TREES]
     for part in range(LEVEL + 1, N_PARTS):

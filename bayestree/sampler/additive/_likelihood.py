@@ -17,7 +17,7 @@ import math
 
 import numpy as np
 
-from bayestree.sampler._compile import arithmetic, int64, vectorised
+from bayestree.sampler._compile import int64, vectorised
 from bayestree.sampler._random import gamma, uniform
 from bayestree.sampler.additive._functions import exp, log
 from bayestree.sampler.additive._state import (
@@ -33,7 +33,7 @@ _LEAST = 1e-20  # smaller floats would soon be subnormal, which is slow
 _FAR = 1e4
 
 
-@arithmetic
+@vectorised
 def _log_logistic(x: float) -> tuple[float, float]:
     """Return log(1 / (1 + exp(-x))), and its slope."""
     small = exp(-abs(x))

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from bayestree.sampler._binning import MISSING, right_codes
-from bayestree.sampler._compile import arithmetic, float32, int32, int64, vectorised
+from bayestree.sampler._compile import float32, int32, int64, vectorised
 from bayestree.sampler._random import accepts, below, normal, uniform
 from bayestree.sampler._sets import draw_set, pick_level
 from bayestree.sampler.additive._functions import exp, log, log_bessel
@@ -31,7 +31,7 @@ _MOVES_A_SWEEP = 2
 _LONGEST_SHIFT = 4
 
 
-@arithmetic
+@vectorised
 def leaves_of(splits: int) -> int:
     """Return a tree's leaves as bits: the root, or the children of splits that do not split."""
     spread = (splits | splits << 8) & 0x00FF00FF
@@ -41,7 +41,7 @@ def leaves_of(splits: int) -> int:
     return (3 * spread | 2) & ~splits
 
 
-@arithmetic
+@vectorised
 def count(bits: int) -> int:
     """Return how many bits are set."""
     n = 0
@@ -50,20 +50,20 @@ def count(bits: int) -> int:
     return n
 
 
-@arithmetic
+@vectorised
 def lowest(bits: int) -> int:
     """Return the position of the lowest bit that is set."""
     return (np.float64(bits & -bits).view(np.int64) >> 52) - 1023  # type: ignore
 
 
-@arithmetic
+@vectorised
 def _pick(rng: np.ndarray, bits: int) -> int:
     for _ in range(below(rng, count(bits))):
         bits &= bits - 1
     return lowest(bits)
 
 
-@arithmetic
+@vectorised
 def _twigs(splits: int) -> int:
     """Return the splits whose children are both leaves."""
     twigs = rest = splits
@@ -73,14 +73,14 @@ def _twigs(splits: int) -> int:
     return twigs
 
 
-@arithmetic
+@vectorised
 def _log_split_odds(split: np.ndarray, node: int) -> float:
     """Return what the prior of the tree's shape gains if this leaf splits."""
     depth = (np.float64(node).view(np.int64) >> 52) - 1023
     return log(split[depth] * (1 - split[depth + 1]) ** 2 / (1 - split[depth]))
 
 
-@arithmetic
+@vectorised
 def _log_marginal(outcome: int, up: float, down: float, precision: float) -> float:
     """Return a leaf's likelihood with its value integrated out, but for the prior's constant."""
     if outcome == CONTINUOUS:
@@ -89,7 +89,7 @@ def _log_marginal(outcome: int, up: float, down: float, precision: float) -> flo
     return log_bessel(peak) - (peak - precision)
 
 
-@arithmetic
+@vectorised
 def _draw_leaf(rng: np.ndarray, outcome: int, up: float, down: float, precision: float) -> float:
     if outcome == CONTINUOUS:
         return (up + normal(rng) * math.sqrt(down + precision)) / (down + precision)
@@ -103,7 +103,7 @@ def _draw_leaf(rng: np.ndarray, outcome: int, up: float, down: float, precision:
             return value + 0.5 * log(ratio)
 
 
-@arithmetic
+@vectorised
 def _divide(scratch: Scratch, codes: np.ndarray, low: int, high: int, node: int) -> None:
     """Send a node's rows to its children, and sum their `up` and `down`."""
     nodes, up, down, zero = scratch.nodes, scratch.up, scratch.down, float32(0)
@@ -122,7 +122,7 @@ def _divide(scratch: Scratch, codes: np.ndarray, low: int, high: int, node: int)
     scratch.sums[2 * node + 1, 0], scratch.sums[2 * node + 1, 1] = up_right, down_right
 
 
-@arithmetic
+@vectorised
 def _route(problem: Problem, state: State, scratch: Scratch, k: int, tree: int) -> None:
     """Find each row's leaf, and each node's sums."""
     data, nodes, splits = problem.data, scratch.nodes, state.splits[k, tree]
@@ -147,7 +147,7 @@ def _route(problem: Problem, state: State, scratch: Scratch, k: int, tree: int) 
         _divide(scratch, codes, int64(low), int64(high), node)
 
 
-@arithmetic
+@vectorised
 def _add(outcome: int, scratch: Scratch, leaves: int, values: np.ndarray, sign: float) -> None:
     """Move the rows of each leaf by its value, or back by it, and its sums with them."""
     nodes, up, down, one = scratch.nodes, scratch.up, scratch.down, float32(1)
@@ -168,7 +168,7 @@ def _add(outcome: int, scratch: Scratch, leaves: int, values: np.ndarray, sign: 
                 down[i] *= more if nodes[i] == leaf else one
 
 
-@arithmetic
+@vectorised
 def _score(outcome: int, sums: np.ndarray, leaves: int, precision: float, empty: float) -> float:
     total = 0.0
     while leaves:
@@ -177,13 +177,13 @@ def _score(outcome: int, sums: np.ndarray, leaves: int, precision: float, empty:
     return total
 
 
-@arithmetic
+@vectorised
 def _put(urn: np.ndarray, variable: int) -> None:
     urn[0] += 1
     urn[urn[0]] = variable
 
 
-@arithmetic
+@vectorised
 def _take(urn: np.ndarray, variable: int) -> None:
     place = urn[0]
     while urn[place] != variable:
@@ -192,7 +192,7 @@ def _take(urn: np.ndarray, variable: int) -> None:
     urn[0] -= 1
 
 
-@arithmetic
+@vectorised
 def _draw_split(problem: Problem, state: State, k: int, tree: int, node: int) -> None:
     """Give a node a variable and a rule from their prior, given the splits in the urn."""
     data, urn, rng = problem.data, state.urn[k], state.rng
@@ -204,7 +204,7 @@ def _draw_split(problem: Problem, state: State, k: int, tree: int, node: int) ->
         draw_set(data, variable, rng, state.sides[k, tree, node])
 
 
-@arithmetic
+@vectorised
 def _shifted(problem: Problem, rng: np.ndarray, variable: int, rule: int) -> int:
     """Return a rule whose threshold is a few places up or down, or -1 if there is none."""
     about = problem.data.variables[variable]
@@ -215,13 +215,13 @@ def _shifted(problem: Problem, rng: np.ndarray, variable: int, rule: int) -> int
     return rule + step if 0 <= rule % about.n_cuts + step < about.n_cuts else -1
 
 
-@arithmetic
+@vectorised
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for code in range(MISSING + 1):
         target[code] = source[code]
 
 
-@arithmetic
+@vectorised
 def _propose(problem: Problem, state: State, k: int, tree: int, move: int, node: int) -> float:
     """Change the tree. Return the ratio of priors and proposals, or -inf if there is no move."""
     splits, variable = state.splits[k, tree], state.variables[k, tree, node]
@@ -246,7 +246,7 @@ def _propose(problem: Problem, state: State, k: int, tree: int, move: int, node:
     return of_birth if move == _BIRTH else -of_birth
 
 
-@arithmetic
+@vectorised
 def _update_shape(
     problem: Problem,
     state: State,
@@ -341,7 +341,7 @@ def leaf_spread(outcome: int, values: np.ndarray, factor: float) -> float:
     return total / 2
 
 
-@arithmetic
+@vectorised
 def log_leaf_prior(outcome: int, n_leaves: float, spread: float, precision: float) -> float:
     """Return the log density of all leaves' values, given their `leaf_spread`."""
     return -precision * spread - n_leaves * _log_marginal(outcome, 0.0, 0.0, precision)
