@@ -3,7 +3,7 @@
 import multiprocessing
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from functools import lru_cache, partial
@@ -157,13 +157,12 @@ def monitored_map(
     n_steps: Sequence[int],
     n_jobs: int | None,
     description: str,
-    check: Callable[[Result], object] = lambda result: None,
-) -> list[Result]:
+) -> Generator[Result, None, None]:
     """Run long jobs on threads or the active backend, and stop them if this call is interrupted.
 
-    `function(item, report)` reports its item's `n_steps` as it goes. `check` sees each result.
+    `function(item, report)` reports its item's `n_steps` as it goes. The results come in order,
+    as they are ready. Close the iterator to stop the jobs.
     """
-    results = []
     with progress(sum(n_steps), description) as advance:
         monitor = _Monitor(advance)
         run, n_workers = partial(_reporting, function, monitor), n_jobs if len(items) > 1 else 1
@@ -171,12 +170,10 @@ def monitored_map(
             for (result, reported), n in zip(
                 in_order(run, items, n_workers, "threads"), n_steps, strict=True
             ):
-                results.append(result)
-                check(result)
+                yield result
                 monitor(0 if reported else n)
         finally:
             monitor.stopped = True
-    return results
 
 
 def _reporting(

@@ -38,7 +38,7 @@ def learn_schema(table: Table, weights: np.ndarray) -> tuple[Schema, np.ndarray]
     categories: list[tuple[str, ...] | None] = [None] * len(names)
     profiles = [Profile()] * len(names)
     if isinstance(table, np.ndarray):
-        columns = np.ascontiguousarray(table.T)
+        columns = table.T  # A fit copies what it takes, and a large table has no room for more.
     else:
         columns, notes = np.empty(table.shape[::-1]), notes_of(table)
         for i, (name, (_, column)) in enumerate(zip(names, table.items(), strict=True)):

@@ -144,8 +144,7 @@ class AveragedTrees(Part, ABC):
 
     def with_monte_carlo_summary(self, columns: np.ndarray) -> Self:
         """Note the error on some of these rows now, since they are not kept."""
-        some = columns[:, evenly(columns.shape[1], _ERROR_ROWS)]
-        error = self.monte_carlo_error(some).max(axis=1)
+        error = self.monte_carlo_error(error_rows(columns)).max(axis=1)
         summary = {"mean": float(error.mean()), "max": float(error.max())}
         return replace(self, monte_carlo_summary=summary if np.isfinite(error).all() else {})
 
@@ -232,3 +231,8 @@ def read_common_parts(stored: Stored) -> tuple[np.ndarray, dict[str, Any]]:
         "ignored": training.schema.positions(settings["ignored"]),
         "monte_carlo_summary": error,
     }
+
+
+def error_rows(columns: np.ndarray) -> np.ndarray:
+    """Return the few rows that `with_monte_carlo_summary` looks at."""
+    return columns[:, evenly(columns.shape[1], _ERROR_ROWS)]

@@ -10,7 +10,7 @@ from scipy.special import softmax
 from bayestree._folds import evenly
 from bayestree._parallel import one_blas_thread
 from bayestree.gp import LARGEST, ProcessFit, fit_process
-from bayestree.posterior._averaged import AveragedTrees, read_common_parts
+from bayestree.posterior._averaged import AveragedTrees, error_rows, read_common_parts
 from bayestree.posterior._evidence import effective_size
 from bayestree.posterior._hyperparameters import Hyperparameters
 from bayestree.posterior._pooling import (
@@ -122,8 +122,9 @@ class ClassModel(AveragedTrees):
             ignored=training.left_out,
             held_out_losses=_losses(rows.rows, rows.class_weights, held_out),
         )
-        model = model.with_monte_carlo_summary(rows.rows.columns)
-        return Fit(model, sample, class_weights, by_row(held_out, rows.origins, places))
+        held_out, some = by_row(held_out, rows.origins, places), error_rows(rows.rows.columns)
+        del distinct, rows  # Predicting needs their memory, if the table is large.
+        return Fit(model.with_monte_carlo_summary(some), sample, class_weights, held_out)
 
     def refit(
         self, sample: Sample, seed: int, left_out: Sequence[int] = (), effort: float | None = None

@@ -58,7 +58,10 @@ class Sample(NamedTuple):
         groups = (
             None if self.groups is None else np.unique(self.groups[rows], return_inverse=True)[1]
         )
-        columns, covariates = self.columns.take(rows, axis=1), self.covariates[:, rows]
+        columns, covariates = np.empty((len(self.columns), len(rows))), self.covariates[:, rows]
+        for first in range(0, len(rows), _BLOCK_ROWS):  # `take` would first copy a transposed table
+            block = slice(first, first + _BLOCK_ROWS)
+            columns[:, block] = self.columns[:, rows[block]]
         return Sample(columns, self.target[rows], self.weights[rows], groups, covariates)
 
     def without(self, features: Sequence[int]) -> "Sample":

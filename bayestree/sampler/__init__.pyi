@@ -11,7 +11,6 @@ from ._plan import N_FOLDS as N_FOLDS
 from ._plan import Plan as Plan
 from ._plan import draw_folds as draw_folds
 from ._record import Nodes as Nodes
-from ._record import concatenate_nodes as concatenate_nodes
 from ._record import empty_nodes as empty_nodes
 from ._rows import Rows as Rows
 from ._steps import MOVES as MOVES

@@ -1,11 +1,25 @@
-"""Small arrays that a chain writes at every step."""
+"""The arrays that a chain writes in."""
 
 import math
+import mmap
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 _MARGIN_BYTES = 128
+_MAPPED_BYTES = 2**20
+
+
+def lazy_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
+    """Return zeros that take memory only where they are written, and give it back when freed.
+
+    A chain has room for the largest tree that the rows allow, and uses little of it. The allocator
+    would keep all of such a block for the thread.
+    """
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    if n_bytes < _MAPPED_BYTES:
+        return np.zeros(shape, dtype)
+    return np.ndarray(shape, dtype, mmap.mmap(-1, n_bytes))
 
 
 def private_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayestree.sampler._binning import MISSING, Data
 from bayestree.sampler._compile import inline, int64, macro, subroutine
+from bayestree.sampler._memory import lazy_zeros
 from bayestree.sampler._model import Model
 from bayestree.sampler._sets import log_set_weight, set_size
 from bayestree.sampler._tree import DONE, LEAF, ROOT, Tree, following
@@ -30,7 +31,7 @@ def empty_nodes(room: int, n_classes: int, n_set_bytes: int) -> Nodes:
         np.empty(room),
         np.empty(room, np.bool_),
         np.empty(room, np.int32),
-        np.empty((room, n_classes)),
+        lazy_zeros((room, n_classes)),
         np.empty((room, n_set_bytes), np.uint8),
     )
 

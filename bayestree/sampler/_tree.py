@@ -19,7 +19,7 @@ import numpy as np
 
 from bayestree.sampler._binning import MISSING, Data, right_codes
 from bayestree.sampler._compile import inline, int64, subroutine
-from bayestree.sampler._memory import private_zeros
+from bayestree.sampler._memory import lazy_zeros, private_zeros
 from bayestree.sampler._random import below
 
 ROOT = 0
@@ -66,8 +66,8 @@ def empty_trees(
     room = 2 * max_splits + 1
     n_sets = room + 1 if data.variables["has_sets"].any() else 0
     trees = Tree(
-        np.zeros((n_trees, room), NODE),
-        np.zeros((n_trees, room, n_classes)),
+        lazy_zeros((n_trees, room), NODE),
+        lazy_zeros((n_trees, room, n_classes)),
         np.tile(rows.astype(np.uint32), (n_trees, 1)),
         np.zeros((n_trees, FIRST_SET + n_sets * _SET_BYTES), np.uint8),
         private_zeros((n_trees, 1), TOTALS),

@@ -23,6 +23,11 @@ class Support(NamedTuple):
     effective: float  # so many independent rows of equal weight would say as much
 
 
+def sums_of(members: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return ``members @ values``, without a copy of all the marks (node, row) as numbers."""
+    return np.array([marked @ values for marked in members])
+
+
 class SupportCounter:
     """Counts rows into nodes.
 
@@ -48,7 +53,7 @@ class SupportCounter:
         """Return the `Support` (node, measure) of the nodes whose rows are marked (node, row)."""
         firsts = np.flatnonzero(np.diff(self._rows.subjects[self._by_subject], prepend=-1))
         present = np.logical_or.reduceat(members[:, self._by_subject], firsts, axis=1)
-        return self._support(members @ self._figures, present.sum(axis=1))
+        return self._support(sums_of(members, self._figures), present.sum(axis=1))
 
     def of_trees(self, trees: Trees) -> np.ndarray:
         """Return the `Support` (node, measure) of all their nodes."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayestree._folds import evenly
 from bayestree.explain._tasks import task_of
-from bayestree.explain.rules._support import Support, SupportCounter
+from bayestree.explain.rules._support import Support, SupportCounter, sums_of
 from bayestree.explain.short._trees import MOST_RULES, N_NODES, SmallTrees, TreeBuilder
 from bayestree.posterior import Model, Sample
 from bayestree.storage import Array, Stored, require
@@ -53,10 +53,10 @@ class Distilled(NamedTuple):
         return cls(
             trees,
             counter.of_members(members),
-            members @ (weights[:, None] * one_hot),
+            sums_of(members, weights[:, None] * one_hot),
             sums,
-            members @ (weights[:, None] * rows.target[:, None] ** [1, 2]),
-            members[:, known] @ _weighted(moments, weights[known]),
+            sums_of(members, weights[:, None] * rows.target[:, None] ** [1, 2]),
+            sums_of(members[:, known], _weighted(moments, weights[known])),
             weights[known] @ task.held_out_scores(held_out[known], task.truth(rows.target[known])),
             np.array([rows.target.min(), rows.target.max()]),
         )

@@ -116,7 +116,8 @@ _Job = tuple[Problem, AdditiveChain]
 def _run(
     jobs: list[_Job], length: Length, n_sweeps: int, n_jobs: int | None, what: str
 ) -> list[AdditiveChain]:
-    return monitored_map(partial(_advance, length), jobs, [n_sweeps] * len(jobs), n_jobs, what)
+    lengths = [n_sweeps] * len(jobs)
+    return list(monitored_map(partial(_advance, length), jobs, lengths, n_jobs, what))
 
 
 def _advance(length: Length, job: _Job, report: Callable[[int], object]) -> AdditiveChain:

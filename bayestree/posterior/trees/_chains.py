@@ -1,7 +1,7 @@
 """Running a plan's chains through joblib: on local threads, or wherever its backend sends them."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Generator
+from contextlib import closing, nullcontext
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from joblib import effective_n_jobs
 from bayestree._errors import BayestreeError
 from bayestree._limits import MAX_MODEL_BYTES
 from bayestree._parallel import monitored_map, one_blas_thread
-from bayestree.sampler import Draws, Plan
+from bayestree.sampler import Draws, Nodes, Plan
 
 _BATCHES_PER_WORKER = 25
 
@@ -23,17 +23,39 @@ class Chain(NamedTuple):
     directions: np.ndarray  # (direction, column)
 
 
-def run_chains(plan: Plan, n_chains: int, n_jobs: int | None) -> list[Chain]:
-    """Return the chains' results in order. They do not depend on where the chains ran."""
+class KeptChains:
+    """Finished chains, whose nodes are laid end to end as they come and so are never held twice."""
+
+    def __init__(self) -> None:
+        self.chains: list[Chain] = []  # with no nodes of their own
+        self._buffers, self._n_nodes = [bytearray() for _ in Nodes._fields], 0
+
+    def add(self, chain: Chain) -> None:
+        nodes = chain.draws.nodes
+        for buffer, array in zip(self._buffers, nodes, strict=True):
+            buffer += array.tobytes()
+        self._n_nodes += len(nodes.right)
+        none = Nodes(*(array[:0].copy() for array in nodes))
+        self.chains.append(chain._replace(draws=chain.draws._replace(nodes=none, probe=None)))
+
+    def nodes(self) -> Nodes:
+        """Return the nodes of all chains. No more can be added."""
+        pairs = zip(self._buffers, self.chains[0].draws.nodes, strict=True)
+        return Nodes(*(np.ndarray((self._n_nodes, *a.shape[1:]), a.dtype, b) for b, a in pairs))
+
+
+def run_chains(plan: Plan, n_chains: int, n_jobs: int | None) -> Generator[Chain, None, None]:
+    """Yield the chains' results in order. They do not depend on where the chains ran."""
     size = max(1, n_chains // (_BATCHES_PER_WORKER * effective_n_jobs(n_jobs)))
     batches = [range(first, min(first + size, n_chains)) for first in range(0, n_chains, size)]
     # Only oblique directions use BLAS.
     blas = nullcontext if plan.standardised is None else one_blas_thread
     n_steps = [len(batch) * plan.schedule.n_steps for batch in batches]
-    run, check = partial(_run, plan), partial(_check_size, n_chains=n_chains)
-    with blas():
-        results = monitored_map(run, batches, n_steps, n_jobs, "Sampling", check)
-    return [chain for batch in results for chain in batch]
+    results = monitored_map(partial(_run, plan), batches, n_steps, n_jobs, "Sampling")
+    with blas(), closing(results):
+        for batch in results:
+            _check_size(batch, n_chains)
+            yield from batch
 
 
 def _run(plan: Plan, chains: range, report: Callable[[int], object]) -> list[Chain]:

@@ -1,6 +1,7 @@
 """Sampling and calibrating trees, for classes and for groups of ages alike."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,10 @@ from bayestree._folds import evenly
 from bayestree._limits import MAX_MODEL_BYTES
 from bayestree.posterior._hyperparameters import Hyperparameters
 from bayestree.posterior.trees._calibration import Calibration, fit_calibration
-from bayestree.posterior.trees._chains import Chain, run_chains
+from bayestree.posterior.trees._chains import Chain, KeptChains, run_chains
 from bayestree.posterior.trees._ensemble import MoveCounts, Trace, TreeEnsemble
 from bayestree.posterior.trees._rows import TreeRows, learnable
-from bayestree.posterior.trees._trees import Trees, tree_starts
+from bayestree.posterior.trees._trees import BLOCK_ROWS, Trees, tree_starts
 from bayestree.sampler import (
     N_FOLDS,
     Nodes,
@@ -23,7 +24,6 @@ from bayestree.sampler import (
     bin_columns,
     build_model,
     build_proposal,
-    concatenate_nodes,
     draw_folds,
     standardise,
 )
@@ -78,11 +78,20 @@ def fit_trees(
     # A trend needs every row to have been hidden once, which may take more chains than are kept.
     rows, n_chains = training.rows, max(parameters.n_chains, N_FOLDS * parameters.trend)
     plan = _plan(_relabelled(rows, split_labels), parameters, n_chains, seed)
-    chains = run_chains(plan, n_chains, parameters.n_jobs)
-    _count_each_row_once(plan, chains, rows, parameters.likelihood_power, split_labels is not None)
-    held_out = _predict_held_out(plan, chains, rows.n_classes, parameters.shrinkage)
+    kept, sums = KeptChains(), np.zeros((len(rows.labels), rows.n_classes))
+    with closing(run_chains(plan, n_chains, parameters.n_jobs)) as chains:
+        for number, chain in enumerate(chains):
+            unseen = plan.held_out(number)
+            chain = _count_each_row_once(
+                plan, chain, rows, unseen, parameters.likelihood_power, split_labels is not None
+            )
+            if chain.draws.probe is not None:
+                sums[unseen] += _predict_held_out(plan, chain, unseen, parameters.shrinkage)
+            if number < parameters.n_chains:
+                kept.add(chain)
+    held_out = None if plan.folds is None else sums / sums.sum(axis=1, keepdims=True)
     calibration = _calibrate(training, held_out, parameters, n_chains, order)
-    ensemble = _assemble(plan, chains[: parameters.n_chains], calibration, parameters)
+    ensemble = _assemble(plan, kept, calibration, parameters)
     return TreeFit(ensemble, None if held_out is None else calibration.smooth(held_out))
 
 
@@ -156,38 +165,34 @@ def _schedule(parameters: Hyperparameters, n_rows: int) -> Schedule:
 
 
 def _count_each_row_once(
-    plan: Plan, chains: list[Chain], rows: Rows, likelihood_power: float, relabelled: bool
-) -> None:
-    """Give every node the counts of `rows`, not the plan's. The chains are replaced one by one."""
+    plan: Plan, chain: Chain, rows: Rows, unseen: np.ndarray, power: float, relabelled: bool
+) -> Chain:
+    """Give every node the counts of `rows`, not the plan's, which are weighted by `power`."""
 
-    def counted(nodes: Nodes, n_splits: np.ndarray, chain: Chain, weights: np.ndarray) -> Nodes:
+    def counted(nodes: Nodes, n_splits: np.ndarray, weights: np.ndarray) -> Nodes:
         if not relabelled:
-            return nodes._replace(counts=nodes.counts / likelihood_power)
+            return nodes._replace(counts=nodes.counts / power)
         trees = _trees(plan, nodes, n_splits, chain.directions[None])
         return nodes._replace(counts=trees.count(rows._replace(weights=weights)))
 
-    for number, chain in enumerate(chains):
-        draws, seen = chain.draws, rows.weights * ~plan.held_out(number)
-        nodes = counted(draws.nodes, draws.statistics[:, 0], chain, rows.weights)
-        if (probe := draws.probe) is not None:
-            probe = counted(probe, np.array([len(probe.right) // 2]), chain, seen)
-        chains[number] = chain._replace(draws=draws._replace(nodes=nodes, probe=probe))
+    draws = chain.draws
+    nodes = counted(draws.nodes, draws.statistics[:, 0], rows.weights)
+    if (probe := draws.probe) is not None:
+        probe = counted(probe, np.array([len(probe.right) // 2]), rows.weights * ~unseen)
+    return chain._replace(draws=draws._replace(nodes=nodes, probe=probe))
 
 
-def _predict_held_out(
-    plan: Plan, chains: list[Chain], n_classes: int, shrinkage: float
-) -> np.ndarray | None:
-    """Return each row's mean probabilities (row, class) over the chains that hid it."""
-    if plan.folds is None:
-        return None
-    sums = np.zeros((len(plan.rows.labels), n_classes))
-    for number, (draws, directions) in enumerate(chains):
-        if draws.probe is not None:
-            n_splits = np.array([len(draws.probe.right) // 2])
-            tree = _trees(plan, draws.probe, n_splits, directions[None])
-            values, unseen = tree.probabilities(plan.model.alpha, shrinkage), plan.held_out(number)
-            sums[unseen] += tree.total(values, plan.rows.columns[:, unseen], _FIRST, _FIRST)[0]
-    return sums / sums.sum(axis=1, keepdims=True)
+def _predict_held_out(plan: Plan, chain: Chain, unseen: np.ndarray, shrinkage: float) -> np.ndarray:
+    """Return the probabilities (row, class) that a chain gave the rows before it saw them."""
+    probe = chain.draws.probe
+    assert probe is not None
+    tree = _trees(plan, probe, np.array([len(probe.right) // 2]), chain.directions[None])
+    values = tree.probabilities(plan.model.alpha, shrinkage)
+    rows = np.flatnonzero(unseen)
+    blocks = np.split(rows, range(BLOCK_ROWS, len(rows), BLOCK_ROWS))
+    return np.vstack(
+        [tree.total(values, plan.rows.columns[:, b], _FIRST, _FIRST)[0] for b in blocks]
+    )
 
 
 def _calibrate(
@@ -212,13 +217,12 @@ def _calibrate(
 
 
 def _assemble(
-    plan: Plan, chains: list[Chain], calibration: Calibration, parameters: Hyperparameters
+    plan: Plan, kept: KeptChains, calibration: Calibration, parameters: Hyperparameters
 ) -> TreeEnsemble:
-    draws = [chain.draws for chain in chains]
+    draws = [chain.draws for chain in kept.chains]
     trace, tally = _trace([d.statistics for d in draws]), np.stack([d.tally for d in draws])
-    nodes, directions = concatenate_nodes([d.nodes for d in draws]), [c.directions for c in chains]
     return TreeEnsemble(
-        _trees(plan, nodes, trace.n_splits, np.stack(directions)),
+        _trees(plan, kept.nodes(), trace.n_splits, np.stack([c.directions for c in kept.chains])),
         np.arange(trace.n_splits.size),
         calibration,
         _settings(parameters, plan),

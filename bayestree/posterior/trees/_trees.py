@@ -113,9 +113,11 @@ class Trees:
         A split on a direction is shared among its features by |weight| · `scale`.
         """
         n_chains, n_directions, n_features = self.directions.shape
-        n_trees, width = len(self.starts) - 1, 1 + n_features + n_directions
-        cells = np.repeat(np.arange(n_trees) * width + 1, np.diff(self.starts))
-        counts = np.bincount(cells + self.nodes.variable, minlength=n_trees * width)
+        width, each = (
+            1 + n_features + n_directions,
+            np.split(self.nodes.variable, self.starts[1:-1]),
+        )
+        counts = np.array([np.bincount(variables + 1, minlength=width) for variables in each])
         counts = counts.reshape(n_chains, -1, width)[..., 1:]
         shares = np.abs(self.directions) * self.scale
         shares /= np.maximum(shares.sum(axis=2, keepdims=True), 1e-300)
