@@ -4,23 +4,24 @@ import logging
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from sklearn.utils import check_random_state
 
 from bayestree import _arviz
-from bayestree._errors import warn
+from bayestree._errors import BayestreeError, BayestreeWarning, warn
 from bayestree._mixing import ess, rhat
 from bayestree._process import caught
 from bayestree.bayes._approximation import approximate
 
 if TYPE_CHECKING:
     import pymc
+    from pytensor.compile.mode import Mode
 
 _MAX_RHAT = 1.05
 _MIN_ESS = 100
@@ -43,15 +44,44 @@ def import_pymc() -> ModuleType:
 
 
 @contextmanager
-def uncompiled() -> Iterator[ModuleType]:
-    """Yield PyMC, set to run models with NumPy. Build a model in here, and nothing is compiled."""
+def uncompiled(plain: bool = False) -> Iterator[ModuleType]:
+    """Yield PyMC, set to run models with NumPy. Build a model in here, and nothing is compiled.
+
+    With `plain`, or if this version of PyTensor cannot run that way, PyMC is left as it is.
+    """
     pm = import_pymc()
     import pytensor
 
-    from bayestree.bayes._numpy_mode import NUMPY_MODE
+    with _quiet():
+        mode = None if plain else _numpy_mode()
+        with pytensor.config.change_flags(**({"cxx": "", "mode": mode} if mode else {})):
+            yield pm
 
-    with _quiet(), pytensor.config.change_flags(cxx="", mode=NUMPY_MODE):
-        yield pm
+
+@cache
+def _numpy_mode() -> "Mode | None":
+    """The mode rests on PyTensor's internals, so it is tried on a small sum first."""
+    import pytensor
+
+    try:
+        from bayestree.bayes._numpy_mode import NUMPY_MODE
+
+        with pytensor.config.change_flags(cxx=""):
+            x = pytensor.tensor.dvector()
+            total = pytensor.function([x], (2 * x).sum(), mode=NUMPY_MODE)([1.0, 2.0])
+        if total != 6:
+            raise ArithmeticError
+    except Exception as error:
+        _warn_of_compiling(error)
+        return None
+    return NUMPY_MODE
+
+
+def _warn_of_compiling(error: Exception) -> None:
+    warn(
+        f"PyTensor could not run the model without compiling it ({type(error).__name__}), so "
+        "PyMC compiles it. That takes up to a minute with a C compiler, and far longer without."
+    )
 
 
 def sample(model: "pymc.Model", *, name: str, **options: Any) -> xr.Dataset:
@@ -84,7 +114,6 @@ def draw(
     nuts: bool = True,
     var_names: Sequence[str] | None = None,
     random_state: int | np.random.RandomState | None = None,
-    **options: Any,
 ) -> xr.Dataset:
     """Sample a model by Hamiltonian Monte Carlo.
 
@@ -114,7 +143,41 @@ def draw(
         and `divergences`.
     """
     seed = int(check_random_state(random_state).randint(2**31 - 1))
-    with uncompiled() as pm, model, np.errstate(all="ignore"):
+    run = _Run(n_draws, n_tune, n_chains, target_accept, nuts, var_names, seed)
+    try:
+        result = _run_chains(model, run, plain=False)
+    except (BayestreeError, BayestreeWarning, MemoryError, import_pymc().exceptions.SamplingError):
+        raise
+    except Exception as error:
+        if _numpy_mode() is None:
+            raise
+        _warn_of_compiling(error)
+        result = _run_chains(model, run, plain=True)
+    posterior = _arviz.group(result, "posterior")
+    if (posterior.sizes["chain"], posterior.sizes["draw"]) != (n_chains, n_draws):
+        # PyMC answers Ctrl-C by returning the draws that it has so far.
+        raise KeyboardInterrupt
+    posterior.attrs = {
+        "max_rhat": _extreme(posterior, rhat, np.max),
+        "min_ess": _extreme(posterior, ess, np.min),
+        "divergences": int(_arviz.group(result, "sample_stats")["diverging"].sum()),
+    }
+    return posterior
+
+
+class _Run(NamedTuple):
+    n_draws: int
+    n_tune: int
+    n_chains: int
+    target_accept: float
+    nuts: bool
+    var_names: Sequence[str] | None
+    seed: int
+
+
+def _run_chains(model: "pymc.Model", run: _Run, plain: bool) -> Any:
+    n_draws, n_tune, n_chains, target_accept, nuts, var_names, seed = run
+    with uncompiled(plain) as pm, model, np.errstate(all="ignore"):
         point = model.initial_point(seed)
         density = model.logp_dlogp_function(ravel_inputs=True, initial_point=point)
         density.set_extra_values({})
@@ -132,7 +195,7 @@ def draw(
             logp_dlogp_func=density,
             initial_point=point,
         )
-        result = pm.sample(
+        return pm.sample(
             draws=n_draws,
             tune=n_tune,
             chains=n_chains,
@@ -144,16 +207,6 @@ def draw(
             progressbar=False,
             compute_convergence_checks=False,
         )
-    posterior = _arviz.group(result, "posterior")
-    if (posterior.sizes["chain"], posterior.sizes["draw"]) != (n_chains, n_draws):
-        # PyMC answers Ctrl-C by returning the draws that it has so far.
-        raise KeyboardInterrupt
-    posterior.attrs = {
-        "max_rhat": _extreme(posterior, rhat, np.max),
-        "min_ess": _extreme(posterior, ess, np.min),
-        "divergences": int(_arviz.group(result, "sample_stats")["diverging"].sum()),
-    }
-    return posterior
 
 
 def _extreme(posterior: xr.Dataset, statistic: Any, pick: Any) -> float:

@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ class Diagnostics:
 
 def summarise(draws: xr.Dataset) -> pd.DataFrame:
     """Return the `mean`, `sd`, `r_hat` and `ess` of each of some variables (chain, draw)."""
-    statistics = {"mean": np.nanmean, "sd": np.nanstd, "r_hat": rhat, "ess": ess}
+    statistics: dict[str, Any] = {"mean": np.nanmean, "sd": np.nanstd, "r_hat": rhat, "ess": ess}
     rows = [[float(of(array.values)) for of in statistics.values()] for array in draws.values()]
     return pd.DataFrame(rows, list(draws), list(statistics))
 

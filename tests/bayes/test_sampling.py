@@ -1,5 +1,7 @@
 import logging
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import xarray as xr
 from scipy.stats import norm
 
 from bayestree import BayestreeWarning, _arviz
+from bayestree.bayes import _sampling
 from bayestree.bayes._approximation import approximate
 from bayestree.bayes._sampling import draw, sample, uncompiled
 
@@ -54,6 +57,30 @@ def test_the_numpy_mode_agrees_with_pytensors_own():
         outputs = [model.logp(), model.dlogp()]
         ours, theirs = (model.compile_fn(outputs, mode=m)(point) for m in (None, "FAST_COMPILE"))
     np.testing.assert_allclose(np.hstack(ours), np.hstack(theirs), rtol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["on import", "on any graph", "on one operation"])
+def test_pymc_compiles_the_model_if_the_numpy_mode_fails(model, fault, monkeypatch):
+    options = {"n_tune": 20, "n_draws": 20, "nuts": False, "random_state": 1}
+    expected = draw(model, **options)
+    mode = sys.modules["bayestree.bayes._numpy_mode"]
+    as_function = mode._as_function
+
+    def failing(node):
+        if fault == "on any graph" or "Sqr" in str(node.op):
+            raise AttributeError("PyTensor has changed")
+        return as_function(node)
+
+    monkeypatch.setattr(mode, "_as_function", failing)
+    if fault == "on import":
+        monkeypatch.setitem(sys.modules, mode.__name__, None)
+    monkeypatch.setattr(_sampling, "_numpy_mode", cache(_sampling._numpy_mode.__wrapped__))
+    with pytest.warns(BayestreeWarning, match="PyMC compiles it") as found:
+        posterior = draw(model, **options)
+    assert sum(warning.category is BayestreeWarning for warning in found) == 1
+    # The same random numbers; rounding reaches the draws through a numerical Hessian.
+    xr.testing.assert_allclose(posterior, expected, atol=1e-3)
 
 
 def test_the_approximation_of_a_normal_is_exact():

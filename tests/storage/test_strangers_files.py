@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from bayestree import BayestreeError, load
+from bayestree.storage import _envelope, read_ahead
 from bayestree.storage._envelope import TRAILER_BYTES
 from tests.estimators.simulated import quick, table
 
@@ -28,6 +29,21 @@ def body(model, tmp_path_factory):
     path = tmp_path_factory.mktemp("stranger") / "model.nc"
     model.save(path)
     return path.read_bytes()[:-TRAILER_BYTES]
+
+
+def test_reading_ahead_serves_only_the_same_bytes_and_keeps_its_refusals(model, body, tmp_path):
+    path = tmp_path / "model.nc"
+    read_ahead(path)  # that it is missing is for `load` to say
+    path.write_bytes(body[: len(body) // 2])
+    read_ahead(path)
+    path.write_bytes(body + b"\0")
+    read_ahead(path)
+    assert len(_envelope._ahead) == 2
+    np.testing.assert_array_equal(load(path).predict_proba(X), model.predict_proba(X))
+    path.write_bytes(body[: len(body) // 2])
+    with pytest.raises(BayestreeError, match="damaged or incomplete"):
+        load(path)
+    assert not _envelope._ahead
 
 
 @pytest.mark.parametrize("kind", ["another file", "link"])
