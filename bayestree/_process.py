@@ -4,16 +4,19 @@
 threads overlap in such blocks, the later one puts back the earlier one's change, for good.
 """
 
+import ctypes
 import re
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import wraps
 from typing import Any, NamedTuple
 
 Block = Callable[[], AbstractContextManager[object]]
+_LARGE_BYTES = 2**25
 
 
 def shared(block: Block) -> Block:
@@ -103,3 +106,10 @@ def caught(*categories: type[Warning], message: str = "") -> Iterator[list[Warni
             yield catch.found
         finally:
             _catches.reset(token)
+
+
+def release_freed_memory(table_bytes: int) -> None:
+    """After work on a large table, make glibc hand back the small blocks that it would keep."""
+    if table_bytes > _LARGE_BYTES and sys.platform == "linux":
+        with suppress(AttributeError, OSError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)

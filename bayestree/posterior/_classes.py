@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from bayestree._folds import evenly
 from bayestree._parallel import one_blas_thread
+from bayestree._process import release_freed_memory
 from bayestree.gp import LARGEST, ProcessFit, fit_process
 from bayestree.posterior._averaged import AveragedTrees, error_rows, read_common_parts
 from bayestree.posterior._evidence import effective_size
@@ -106,6 +107,7 @@ class ClassModel(AveragedTrees):
             rows.rows.columns, rows.rows.labels, rows.rows.groups
         )
         trees = fit_trees(rows, replace(parameters, trend=has_trend), seed, order=order)
+        release_freed_memory(sample.columns.nbytes)
         trend, held_out = _fit_trend(rows, trees, seed) if has_trend else (None, _scaled(trees))
         truth = np.eye(len(class_weights))[target.labels(distinct.target)]
         size = effective_size(

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayestree._parallel import one_blas_thread
+from bayestree._process import release_freed_memory
 from bayestree.explain._tasks import task_of
 from bayestree.explain.cards._cases import Strata
 from bayestree.explain.cards._rivals import Rivals
@@ -41,6 +42,7 @@ class RuleStatistics(NamedTuple):
     @one_blas_thread()
     def of(cls, fit: Fit[Model], grades: tuple[int, ...] | None = None) -> Self:
         """Distil the short rules, and count the rows and subjects behind every node."""
+        release_freed_memory(fit.sample.columns.nbytes)
         model, (rows, origins) = fit.model, fit.sample.shuffled()
         factors = fit.class_weights[model.target.labels(rows.target)]
         if not (used := factors > 0).all():

@@ -47,17 +47,20 @@ class Distilled(NamedTuple):
         task, weights, picked = task_of(model), counter.weights, evenly(rows.n_rows, MOST_ROWS)
         trees, sums = _grow(model, rows.take(picked), weights[picked])
         members = trees.pick([0]).members(model.schema, rows.columns)[0]
-        one_hot = np.eye(len(task.classes))[model.target.labels(rows.target)]
+        labels = model.target.labels(rows.target)
+        counts = sums_of(members, weights[:, None] * np.eye(len(task.classes))[labels])
         known = ~np.isnan(held_out).any(axis=1)
-        moments = np.hstack([held_out[known], task.second_moments(held_out[known])])
+        held_out, known_weights = held_out[known], weights[known, None]
+        moments = np.hstack([np.ones_like(known_weights), held_out, task.second_moments(held_out)])
+        moments *= known_weights
         return cls(
             trees,
             counter.of_members(members),
-            sums_of(members, weights[:, None] * one_hot),
+            counts,
             sums,
             sums_of(members, weights[:, None] * rows.target[:, None] ** [1, 2]),
-            sums_of(members[:, known], _weighted(moments, weights[known])),
-            weights[known] @ task.held_out_scores(held_out[known], task.truth(rows.target[known])),
+            sums_of(members[:, known], moments),
+            weights[known] @ task.held_out_scores(held_out, task.truth(rows.target[known])),
             np.array([rows.target.min(), rows.target.max()]),
         )
 
