@@ -5,6 +5,7 @@ Run: BAYESTREE_DATA=FOLDER python benchmarks/commands.py
 Each job is a new process, so its imports count. All may use every core.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -49,5 +50,6 @@ def main(folder):
 
 
 if __name__ == "__main__":
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as temporary:
         main(Path(temporary))

@@ -64,13 +64,7 @@ def first_fit():
     return float(done.stdout)
 
 
-def first_chart():
-    X, ages, _ = load_ages("children")
-    return seconds({"": MaturityModel(**ALONE).fit(X[:200], ages[:200]).growth_chart}, 1)[""]
-
-
 if __name__ == "__main__":
     with threadpool_limits(1):
         print_table(["table", "forest's fit", "default", "without the trend", "predict"], rows())
     print(f"\nThe first fit and prediction, compiling included: {first_fit():.0f} s.")
-    print(f"The first growth chart, importing PyMC included: {first_chart():.0f} s.")

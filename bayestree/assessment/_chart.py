@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from bayestree._second_core import submit
 from bayestree.bayes import ChartRows, Covariates, GrowthChart, sample_growth_chart
 from bayestree.posterior import AgeModel, HeldOutAges, Part
 from bayestree.storage import Stored, require
@@ -38,7 +39,10 @@ class Chart(Part):
     @cached_property
     def growth(self) -> GrowthChart:
         """The sampled chart."""
-        return self.given or sample_growth_chart(self.rows, self.seed)
+        if self.given is not None:
+            return self.given
+        job = submit(sample_growth_chart, self.rows, self.seed)
+        return (job and job.result()) or sample_growth_chart(self.rows, self.seed)
 
     def training_scores(self, chosen: np.ndarray) -> np.ndarray:
         """Return the z-scores of some of the chart's own rows."""

@@ -10,11 +10,12 @@ import xarray as xr
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp
 
 from bayestree._errors import BayestreeError, warn
+from bayestree._parallel import one_blas_thread
 from bayestree.bayes._covariates import UNSEEN, Covariate, Covariates
 from bayestree.bayes._detection import LIMITS, POWER, limits
 from bayestree.bayes._growth_model import ChartRows, growth_model
 from bayestree.bayes._growth_shape import LEAST_SPREAD, SIZES, Shape, age_grid, basis
-from bayestree.bayes._sampling import convergence_problems, draw
+from bayestree.bayes._sampling import convergence_problems, draw, uncompiled
 from bayestree.storage import require
 
 if TYPE_CHECKING:
@@ -214,6 +215,13 @@ class GrowthChart:
         return _thinned(self.posterior[name].values)
 
 
+def prepare() -> None:
+    """Import all that sampling a chart needs."""
+    with uncompiled():
+        pass
+
+
+@one_blas_thread()  # The draws are then the same in any process.
 def sample_growth_chart(
     rows: ChartRows, seed: int, model: "pymc.Model | None" = None
 ) -> GrowthChart:

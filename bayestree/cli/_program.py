@@ -6,6 +6,9 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+_CHART = "bayestree.bayes._growth:prepare"
+_SECOND_CORE = {"fit": _CHART, "adapt": _CHART, "report": "bayestree.plots.report._painter:prepare"}
+
 
 @contextmanager
 def as_program(arguments: Sequence[str]) -> Iterator[None]:
@@ -16,10 +19,11 @@ def as_program(arguments: Sequence[str]) -> Iterator[None]:
     atexit.register(gc.freeze)
     command, first, *_ = *arguments, "", ""
     with ExitStack() as stack:
-        if command == "report" and not first.startswith("-") and (os.cpu_count() or 1) > 1:
-            from bayestree.plots import second_painter
+        wanted = command in _SECOND_CORE and (command != "fit" or "--age" in arguments)
+        if wanted and not first.startswith("-") and (os.cpu_count() or 1) > 1:
+            from bayestree._second_core import second_core
 
-            stack.enter_context(second_painter())
+            stack.enter_context(second_core(_SECOND_CORE[command]))
         if first.endswith(".nc"):
             from bayestree.storage import read_ahead
 

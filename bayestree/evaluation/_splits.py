@@ -1,4 +1,7 @@
-"""Protocols: which rows train and which test. A group's rows always stay on one side."""
+"""Protocols: which rows train and which test. A group's rows always stay on one side.
+
+scikit-learn's splitters are imported late, since a report needs only the `Design`.
+"""
 
 from collections.abc import Iterable
 from numbers import Integral
@@ -6,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn import model_selection as selection
 
 from bayestree._errors import BayestreeError
 from bayestree._process import caught
@@ -55,6 +57,8 @@ def plan(
     random_state: int,
 ) -> Design:
     """Split the rows by a named protocol or by a scikit-learn splitter."""
+    from sklearn import model_selection as selection
+
     unit, n_units = ("rows", len(strata)) if groups is None else ("groups", len(set(groups)))
     if n_units < 2:
         raise BayestreeError(f"A comparison needs at least two {unit}; there is {n_units}.")
@@ -92,6 +96,8 @@ def plan(
 
 def kfold(strata: NDArray, groups: NDArray | None, n_folds: int, seed: int | None) -> list[Split]:
     """Shuffled folds, stratified as far as the classes and the groups allow."""
+    from sklearn import model_selection as selection
+
     if np.bincount(strata).max() >= n_folds:
         kind = selection.StratifiedKFold if groups is None else selection.StratifiedGroupKFold
         with caught(UserWarning, message="The least populated class"):
@@ -113,6 +119,8 @@ def age_strata(ages: NDArray) -> NDArray:
 def _holdout(
     strata: NDArray, groups: NDArray | None, n_repeats: int, test_share: float, seed: int
 ) -> list[Split]:
+    from sklearn import model_selection as selection
+
     n_units = len(strata) if groups is None else len(set(groups))
     if not 0 < test_share < 1 or np.ceil(test_share * n_units) >= n_units:
         raise BayestreeError(

@@ -31,7 +31,6 @@ from .report._forest import write_forest_page as write_forest_page
 from .report._html import page_style as page_style
 from .report._html import write_page as write_page
 from .report._page import write_report as write_report
-from .report._painter import second_painter as second_painter
 from .report._study import study_figure as study_figure
 from .report._study import study_page as study_page
 from .report._study import write_gap_study as write_gap_study

@@ -30,8 +30,10 @@ def page_style() -> Iterator[None]:
     """
     with _DRAWING:
         fonts = {name: rcParams[name] for name in ("font.family", "font.sans-serif")}
-        # Fitting letters to pixels is slow, and a browser scales the picture in any case.
-        with style.context(["default", {**fonts, "font.size": 9.5, "text.hinting": "none"}]):
+        # Fitting letters to pixels is slow, and a browser scales the picture in any case. So is
+        # lifting a title over a top axis, which no figure has.
+        quick = {"text.hinting": "none", "axes.titley": 1.0}
+        with style.context(["default", {**fonts, "font.size": 9.5, **quick}]):
             yield
 
 

@@ -1,14 +1,21 @@
-"""Painting a page's figures in a second process."""
-
-import multiprocessing
+"""Painting figures and sampling a chart in a second process."""
 
 import numpy as np
 import pytest
+import xarray as xr
 
-from bayestree.plots import page_style, second_painter
+from bayestree import _second_core
+from bayestree.cli._program import as_program
+from bayestree.plots import page_style
 from bayestree.plots.report import _painter
 from bayestree.plots.report._html import Image
 from bayestree.plots.report._sheets import panels
+from tests.estimators.ages import infants, quick_ages
+
+
+@pytest.fixture(autouse=True)
+def two_cores(monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
 
 
 def figure(title="Ages", formatter=None):
@@ -22,13 +29,13 @@ def figure(title="Ages", formatter=None):
 
 def answered(image):
     """Wait, so that this process does not take the figure back."""
-    return bool(_painter._queue.get()._waiting[image.figure].result())
+    return bool(_painter._waiting[image.figure].result())
 
 
 def test_the_picture_is_the_same_whichever_process_paints_it():
     with page_style():
         expected = Image(figure(), "").source
-        with second_painter():
+        with as_program(["report", "model"]):
             first = Image(figure(), "")
             assert answered(first) and first.source == expected
             unsendable = Image(figure(formatter=lambda x, _: f"{x:.0f}"), "")
@@ -40,11 +47,19 @@ def test_the_picture_is_the_same_whichever_process_paints_it():
 
 
 def test_nothing_is_lost_if_the_second_process_dies():
-    before = set(multiprocessing.active_children())
     with page_style():
         expected = Image(figure(), "").source
-        with second_painter():
-            (child,) = set(multiprocessing.active_children()) - before
-            child.kill()
+        with as_program(["report", "model"]):
+            _second_core._worker.get()[1].kill()
             image = Image(figure(), "")
             assert not answered(image) and image.source == expected
+
+
+def test_the_chart_is_the_same_whichever_process_samples_it(monkeypatch):
+    X, ages = infants(60, 0)[:2]
+    here, there = (quick_ages().fit(X, ages) for _ in range(2))
+    expected = here.growth_chart().posterior
+    with as_program(["fit", "table.csv", "--age"]):
+        # The function can still be sent by its name, but this process can no longer sample.
+        monkeypatch.setattr("bayestree.bayes._growth.draw", None)
+        xr.testing.assert_identical(there.growth_chart().posterior, expected)
