@@ -23,7 +23,7 @@ __all__ = [
     "MaturityModel",
     "load",
 ]
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> Any:

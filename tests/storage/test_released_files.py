@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from sklearn.base import is_classifier
 
-from bayestree import BayestreeError, BayestreeWarning, load
+from bayestree import BayestreeError, BayestreeWarning, MaturityModel, load
 from tests.estimators.ages import infants
 
 FOLDER = Path(__file__).parent / "released"
 CASES = pd.read_csv(FOLDER / "version-1-cases.csv")
+VERSION_3 = ("classifier", "maturity", "recordings", "bart-grades", "bart-ages")
 
 
 def test_a_classifier_of_version_1_predicts_as_it_did():
@@ -108,7 +110,7 @@ def test_a_classifier_of_version_2_knows_its_training_rows_and_their_subjects():
         model.cure(X[2:], ages[2:] > 38, held_out=False)
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.nc")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("version-[12]-*.nc")), ids=lambda path: path.stem)
 def test_an_old_models_draws_vary_within_a_leaf_and_average_to_its_prediction(path):
     name = "cured-" * path.stem.endswith(("cured", "resampled"))
     model, X = load(path), pd.read_csv(FOLDER / f"{path.stem[:9]}-{name}cases.csv")
@@ -131,3 +133,41 @@ def test_an_old_classifier_has_what_its_file_knew_of_skill_subjects_and_weights(
     grouped = load(FOLDER / "version-2-grouped-resampled.nc")
     effective = grouped.posterior_["support/support"][0, -1]
     assert grouped._state.model.ensemble.size == pytest.approx(float(effective))
+
+
+def results(model, cases):
+    """What a model says of the cases, as it is recorded beside a file of version 3."""
+    first = model.predict_proba if is_classifier(model) else model.predict
+    arrays = {"result": first(cases), "limit": model.predict_interval(cases)}
+    found = [
+        pd.DataFrame(array.reshape(len(cases), -1)).add_prefix(f"{name}_")
+        for name, array in arrays.items()
+    ]
+    if isinstance(model, MaturityModel):
+        columns = ["centile", "detectable_delay", "atypicality", "verdict"]
+        found.append(model.assess(cases, cases["stated_age"])[columns])
+    return pd.concat(found, axis=1).add_prefix("released_")
+
+
+@pytest.mark.parametrize("name", VERSION_3)
+def test_a_model_of_version_3_opens_whole_and_predicts_as_it_did(name, tmp_path):
+    path, table = FOLDER / f"version-3-{name}.nc", pd.read_csv(FOLDER / f"version-3-{name}.csv")
+    expected = table.filter(like="released_")
+    cases, stored = table.drop(columns=expected.columns), xr.load_datatree(path)
+    assert stored.attrs["format_version"] == 3
+    load(path).save(tmp_path / "again.nc")
+    for model in (load(path), load(tmp_path / "again.nc")):
+        # Libraries round differently, and the detectable delay is found by a search.
+        pd.testing.assert_frame_equal(results(model, cases), expected, check_dtype=False, rtol=1e-6)
+        for node in stored.descendants:
+            xr.testing.assert_equal(model.posterior_[node.path].to_dataset(), node.to_dataset())
+    assert 0 < len(model.scorecard(max_terms=2)) <= 2
+    assert len(model.rules(max_rules=2)) == 2
+
+
+def test_the_manual_names_every_group_of_the_released_files():
+    page = (Path(__file__).parents[2] / "docs/reference/file-format.md").read_text(encoding="utf-8")
+    rows = [line.split("|")[1] for line in page.splitlines() if line.startswith("| `")]
+    for name in VERSION_3:
+        for group in xr.load_datatree(FOLDER / f"version-3-{name}.nc").children:
+            assert any(f"`{group}`" in row or f"`{group}/" in row for row in rows), group
