@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -16,6 +17,7 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("docs/[a-z]*/*.md")),
 ]
+REAL_DATA = {"patients-and-controls.md": "outcomes/oasis_dementia.csv"}
 FENCED = re.compile(r"^ *```([\w{}]*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 
@@ -78,9 +80,11 @@ def each(pages):
     ],
 )
 @pytest.mark.filterwarnings("default::bayestree.BayestreeWarning")
-def test_the_python_runs(page, tmp_path, monkeypatch):
+def test_the_python_runs(page, tmp_path, monkeypatch, request):
     from matplotlib import pyplot
 
+    if page.name in REAL_DATA:
+        shutil.copy(request.getfixturevalue("data_dir") / REAL_DATA[page.name], tmp_path)
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     try:

@@ -2,7 +2,7 @@
 
 At a release, write it down beside this file, and never change that record:
 
-    python tests/released/surface.py > tests/released/surface-COMMIT.txt
+    python tests/released/surface.py > tests/released/surface-VERSION.txt
 """
 
 import inspect

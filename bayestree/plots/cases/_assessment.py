@@ -151,6 +151,8 @@ def _ages(ax: Axes, model: MaturityModel, row: Any, result: pd.Series) -> None:
             ax.annotate(
                 f"{name}\n{scale.gap(age)}",
                 (age, 1.09 * top),
+                xytext=(-3 if leftward else 3, 0),
+                textcoords="offset points",
                 ha="right" if leftward else "left",
                 va="bottom",
                 fontsize="small",

@@ -77,7 +77,7 @@ def _tally(model: MaturityModel, assessment: pd.DataFrame, tolerance: float | No
     )
     if tolerance is not None:
         text += f", at a tolerance of ±{scale.gap(tolerance)}"
-    text += ". Up to one in ten normal cases is flagged as delayed or advanced by chance."
+    text += ". Up to about one normal case in ten is flagged as delayed or advanced by chance."
     if n_found:
         text += " The list says what was found; about 3 in 100 normal cases have a finding."
     if n_outside := assessment["outside_range"].sum():
