@@ -48,6 +48,8 @@ def read_with_mne(path: Path, kind: str) -> Recording:
         raise BayestreeError(f"reading {kind} files takes a newer MNE. Upgrade it.")
     with _explaining(kind) as warnings:
         raw = getattr(mne.io, own)(path.absolute(), verbose="warning")
+    if type(raw).__name__ == "RawNihon" and not path.with_suffix(".21E").exists():
+        warnings.append(RuntimeWarning("Default channel names"))  # which older MNE does not say
     recording = from_mne(raw, "V", is_untouched=True)
     # MNE has converted to volts. Undoing that lets --force-unit speak of the file's own numbers.
     stated = getattr(raw, "_orig_units", None) or {}

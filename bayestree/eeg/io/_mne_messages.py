@@ -10,7 +10,7 @@ _UNKNOWN = (
 )
 _HARMLESS = re.compile(
     r"PNT file|meas(urement)? date|birthday|patient information|naming conventions|coordinate|"
-    r"channel locations|positions? |head radius|fiducial|montage|preload=True|'boundary' events|"
+    r"channel locations|positions? |head radius|fiducial|montage|preload=|'boundary' events|"
     r"no event annotations|annotation\(s\) that were|sample index of -1|No info on DataPoints|"
     r"software filter detected|different \w+ filters|extra channel information|Unknown types",
     re.IGNORECASE,
