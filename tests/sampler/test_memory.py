@@ -7,7 +7,7 @@ import pytest
 
 from bayestree import BARTClassifier, BARTRegressor
 from bayestree.posterior.additive import _sampling
-from bayestree.sampler import AdditiveChain, Length, _memory
+from bayestree.sampler import AdditiveChain, Length, _memory, _record
 from tests.estimators.simulated import brief, short_run, table
 
 
@@ -27,6 +27,7 @@ def test_the_draws_are_the_same_wherever_the_arrays_lie(kind, monkeypatch):
     problems, sizes, check = [], [], _sampling._check_size
     monkeypatch.setattr(_sampling, "_check_size", lambda p, q: problems.append(p) or check(p, q))
     brief(kind).fit(*table(), groups=np.arange(150) // 2)
+    monkeypatch.setattr(_record, "lazy_zeros", np.zeros)  # the kept trees are only written to
 
     def zeros(n, dtype):
         sizes.append(16 * -(-n * np.dtype(dtype).itemsize // 16))
