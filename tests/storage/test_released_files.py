@@ -110,7 +110,9 @@ def test_a_classifier_of_version_2_knows_its_training_rows_and_their_subjects():
         model.cure(X[2:], ages[2:] > 38, held_out=False)
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("version-[12]-*.nc")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("version-[12]-*.nc")), ids=lambda path: path.stem
+)
 def test_an_old_models_draws_vary_within_a_leaf_and_average_to_its_prediction(path):
     name = "cured-" * path.stem.endswith(("cured", "resampled"))
     model, X = load(path), pd.read_csv(FOLDER / f"{path.stem[:9]}-{name}cases.csv")
